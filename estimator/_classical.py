@@ -19,6 +19,8 @@ def constant_emf_reactance(
     ripple = np.polynomial.Polynomial([g[0, 0], 2 * g[0, 1], 2 * g[0, 2] + g[1, 1], 2 * g[1, 2], g[2, 2]])
     if terms.shape[1] < 2 * frames_per_s or not g[2, 2] > 0:
         return None
-    turning = [x.real for x in ripple.deriv().roots() if not x.imag and 0.25 < x.real / start_pu < 4]
+    turning = [
+        x.real for x in np.asarray(ripple.deriv().roots(), complex) if not x.imag and 0.25 < x.real / start_pu < 4
+    ]
     best = min(turning, key=ripple, default=None)
     return float(best) if best is not None and ripple(best) < MAX_RIPPLE**2 * g[0, 0] else None

@@ -26,7 +26,7 @@ class NetworkDivider:
         k, self._rows = reduced_laplacian(network, buses)
         b = np.bincount(self._rows, np.asarray(rating_mva, float) / network.base_mva / np.asarray(reactance_pu, float))
         self._first_of_row = np.unique(self._rows, return_index=True)[1]
-        self._a = np.linalg.solve(k + np.diag(b), np.diag(b))  # C^-1, which the BDU problem is posed in
+        self._a = np.asarray(np.linalg.solve(k + np.diag(b), np.diag(b)), float)  # C^-1, as BDU takes it
         # To first order, scaling K / b by 1 + e moves A by -e A (I - A).
         self._eta = NETWORK_UNCERTAINTY * float(np.linalg.norm(self._a - self._a @ self._a, 2))
 

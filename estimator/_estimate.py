@@ -21,7 +21,7 @@ Complex = NDArray[np.complex128]
 Method = Literal["refined", "paper"]
 Status = Literal["ok", "uncertain", "no_estimate"]
 
-MIN_FRAMES_PER_S, MIN_DATA_S = 20, 15
+MIN_FRAMES_PER_S, MIN_DATA_S = 20, 8
 Z_95 = 1.96
 # One standard deviation of what no record can reveal: the ratio errors of class 0.2 transformers, and losses.
 SYSTEMATIC_ERROR = 0.005
@@ -180,8 +180,8 @@ def _refined(record: Record, rolled: Workings, shortage: str) -> Estimate:
     channels = local_channels(record.v, record.i, record.frames_per_s)
     jumps = find_jumps(channels, record.frames_per_s)
     angle_jumps = int(np.sum(np.diff(jumps[0], prepend=False) & jumps[0]))
-    spectra = make_spectra(channels, jumps.any(axis=0), record.frames_per_s)
-    if spectra is None or spectra.usable.sum() * spectra.step_s < MIN_DATA_S / 2:
+    spectra = make_spectra(channels, np.logical_or.reduce(jumps), record.frames_per_s)
+    if spectra is None or spectra.usable.sum() * spectra.step_s < MIN_DATA_S:
         return Estimate("no_estimate", shortage, _angle_jumps=angle_jumps)
 
     flat = np.zeros(len(rolled.signals.power_pu), bool)

@@ -1,6 +1,6 @@
 """The refined model of a synchronous machine, linear about an operating point. See docs/method.md.
 
-    vd = Xq(s) iq                              the q axis gives the rotor angle, and feels no exciter
+    vd = Xq(s) iq - r id                       the q axis gives the rotor angle, and feels no exciter
     pm = pe + (2H s + D + G(s)) s delta / w0   the swing equation, with the governor's response
 
 What is left, the residual, is the part of pm that speed does not explain, plus noise.
@@ -42,7 +42,7 @@ def prior(reactance_pu: float) -> tuple[Array, Array]:
     mean_and_spread = Parameters._make(
         [
             (np.log(4), 10),
-            (1.8, 1.2),
+            (2.0, 1.2),
             (6, 8),
             (2, 4),
             (np.log(0.2), 0.8),
@@ -52,7 +52,7 @@ def prior(reactance_pu: float) -> tuple[Array, Array]:
             (1.0, 0.6),
             (np.log(0.05), 0.3),
             (np.log(0.7), 0.5),
-            (0.0025, 0.0025),
+            (0.003, 0.0035),
         ]
     )
     mean, spread = np.array(mean_and_spread).T
@@ -74,28 +74,29 @@ class Machine:
         p = self._p = Parameters._make(values)
         s = self._s = 2j * np.pi * spectra.hz
         u, i = spectra.voltage_pu, spectra.current_pu
-        self._spectra, self._to_speed = spectra, s / (2 * np.pi * nominal_hz)
+        self.spectra, self._to_speed = spectra, s / (2 * np.pi * nominal_hz)
 
         self._fast, self._slow = 1 / (1 + np.exp(p.log_t_subtransient) * s), 1 / (1 + np.exp(p.log_t_transient) * s)
         x = self._x = np.exp(p.log_x_subtransient) + p.x_transient_step * self._fast + p.x_synchronous_step * self._slow
-        emf = u + 1j * (np.exp(p.log_x_subtransient) + p.x_transient_step + p.x_synchronous_step) * i
+        r, xq = p.resistance, np.exp(p.log_x_subtransient) + p.x_transient_step + p.x_synchronous_step
+        emf = u + (r + 1j * xq) * i
         cos, sin = self._cos, self._sin = emf.real / abs(emf), emf.imag / abs(emf)  # of the load angle
         self._iq, self._id = i.real * cos + i.imag * sin, i.real * sin - i.imag * cos
-        self._angle_per_xq = self._iq / abs(emf)
+        self._emf_pu = abs(emf)
 
         self._lag, self._reheat = 1 / (1 + np.exp(p.log_governor_lag) * s), 1 / (s + np.exp(p.log_reheat_rate))
         self._governor = (p.governor_gain + p.reheat_gain * self._reheat) * self._lag
         self._swing = (2 * np.exp(p.log_h) * s + p.d + self._governor) * self._to_speed
 
         # Weights on the four channels that give the rotor angle, the air-gap power and the residual.
-        self._per_flux = 1 / (u * cos + x * self._id)
-        self._angle = np.stack(np.broadcast_arrays(cos, -sin, x * cos, x * sin)) * self._per_flux
-        self._power = np.stack([i.imag, i.real, u + 2 * p.resistance * i.real, 2 * p.resistance * i.imag])
+        self._per_flux = 1 / (u * cos + x * self._id + r * self._iq)
+        self._angle = np.stack(np.broadcast_arrays(cos, -sin, x * cos - r * sin, x * sin + r * cos)) * self._per_flux
+        self._power = np.stack([i.imag, i.real, u + 2 * r * i.real, 2 * r * i.imag])
         self._weights = self._power + self._swing * self._angle
         self.residual: Complex = (self._weights * spectra.channels).sum(axis=0)
 
     def power(self) -> Complex:
-        measured: Complex = (self._power * self._spectra.channels).sum(axis=0)
+        measured: Complex = (self._power * self.spectra.channels).sum(axis=0)
         return measured
 
     def variance(self, noise: Array) -> Array:
@@ -109,17 +110,18 @@ class Machine:
         Letting the variance move with the parameters is what stops noise from shrinking H.
         """
         half_variance_slope = self._slope(noise[:, None, None] * self._weights.conj()).real
-        return self._slope(self._spectra.channels) - self.residual / self.variance(noise) * half_variance_slope
+        return self._slope(self.spectra.channels) - self.residual / self.variance(noise) * half_variance_slope
 
     def _slope(self, z: Complex) -> Complex:
         """The derivative of sum(weights * z) by each parameter, in their order."""
         p, x, cos, sin, w = self._p, self._x, self._cos, self._sin, self._to_speed
-        u, i = self._spectra.voltage_pu, self._spectra.current_pu
+        u, i = self.spectra.voltage_pu, self.spectra.current_pu
         delta = (self._angle * z).sum(axis=0)
         gain = self._swing * self._per_flux
-        by_x = gain * (cos * z[2] + sin * z[3] - self._id * delta)
-        turned = x * (cos * z[3] - sin * z[2]) - sin * z[0] - cos * z[1]
-        by_xq = gain * (turned - (x * self._iq - u * sin) * delta) * self._angle_per_xq  # through the load angle
+        along, across = cos * z[2] + sin * z[3] - self._id * delta, cos * z[3] - sin * z[2] - self._iq * delta
+        by_x = gain * along
+        by_load_angle = gain * (x * across - p.resistance * along - sin * (z[0] - u * delta) - cos * z[1])
+        by_xq = by_load_angle * (self._iq / self._emf_pu)
         return np.stack(
             [
                 delta * (2 * np.exp(p.log_h) * self._s * w),
@@ -133,6 +135,6 @@ class Machine:
                 by_x * self._slow + by_xq,
                 by_x * (-p.x_transient_step * self._fast * (1 - self._fast)),
                 by_x * (-p.x_synchronous_step * self._slow * (1 - self._slow)),
-                2 * (i.real * z[2] + i.imag * z[3]),
+                2 * (i.real * z[2] + i.imag * z[3]) + gain * across - by_load_angle * (self._id / self._emf_pu),
             ]
         )

@@ -12,7 +12,7 @@ _FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|(/)|([^\s,/]*))\s*,?""")
 
 def split_fields(line: str) -> tuple[list[str], bool]:
     """PSS/E's free format: commas or blanks part the fields. Also whether a slash ended them."""
-    fields, at, line = [], 0, line.rstrip()
+    fields, at, line = list[str](), 0, line.rstrip()
     while at < len(line):
         found = _FIELD.match(line, at)
         assert found  # the pattern can match nothing at all

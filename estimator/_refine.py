@@ -140,7 +140,7 @@ class _Problem:
             from_prior = np.sum((row / self.spread) ** 2)
             variances.append(scatter + from_prior)
         variances[0] = max(variances[0], covariance[0, 0])  # a short record has too few blocks to go by
-        return covariance, np.array(variances)
+        return covariance.astype(float), np.array(variances)
 
 
 def _scatter(pulls: Array, block: float) -> float:

@@ -113,7 +113,8 @@ def window_samples(signals: SwingSignals) -> NDArray[np.intp]:
     """(windows, samples): the indices that each window covers. Past the end they repeat the last."""
     length = signals.power_pu.shape[-1]
     starts = np.arange(2 * length // signals.per_s) * signals.per_s // 2
-    return np.minimum(starts[:, None] + np.arange(WINDOW_S * signals.per_s), length - 1)
+    indices: NDArray[np.intp] = np.minimum(starts[:, None] + np.arange(WINDOW_S * signals.per_s), length - 1)
+    return indices
 
 
 def rolling_fits(signals: SwingSignals) -> RollingFits:

@@ -68,7 +68,7 @@ def local_channels(v: NDArray[np.complex128], i: NDArray[np.complex128], frames_
 
 
 def find_jumps(channels: Array, frames_per_s: int) -> NDArray[np.bool_]:
-    """Per channel, the samples at a step or a spike that no machine makes: a clock that slipped, a wild value, a fault."""
+    """Per channel, the samples at a step or spike that no machine makes: a slipped clock, a wild value, a fault."""
     bend = np.abs(np.diff(channels, 2, prepend=np.nan, append=np.nan))
     known = np.isfinite(bend).all(axis=0)
     jumps = np.zeros(channels.shape, bool)

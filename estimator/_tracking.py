@@ -59,7 +59,7 @@ class Track:
     suspect: Pool | None = None  # the last period, if it disagreed
 
     def update(self, new: Pool) -> tuple["Track", bool]:
-        """The new track, and whether H has changed: one period that disagrees is held back, two running are believed."""
+        """The new track, and whether H has changed: one period that disagrees is held back, two are believed."""
         if abs(new.log_h - self.pool.log_h) < MIN_CHANGE or new.sigmas_from(self.pool) < CHANGE_SIGMAS:
             return Track(self.pool.merged(new)), False
         if self.suspect is None or (self.suspect.log_h > self.pool.log_h) != (new.log_h > self.pool.log_h):

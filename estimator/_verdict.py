@@ -16,7 +16,7 @@ NO_INERTIA_S, USUAL_H_S = 0.25, (0.7, 25.0)
 NOISY_VOLTAGE_PU, NOISY_CURRENT_PU = 2.5e-5, 8e-5  # per root hertz: about four times a good PMU's
 
 TOO_SLOW = "the stream has {} frames/s, and at least {} are needed"
-MISSING = "too much missing data: {:.0f} s of {:.0f} s are usable; check the PMU and its link"
+MISSING = "too much missing data: {:.0f} s of {:.0f} s are usable"
 FROZEN = "the {} is frozen: it repeats one value; check the PMU and the PDC's substitution of lost data"
 COARSE = "the integer steps are too coarse: the {} is unchanged in {:.0%} of samples; send floats or a finer scale"
 NEGATIVE = (
@@ -49,6 +49,8 @@ WRONG_REACTANCE = 'the data points to reactance_pu = {:.3f}; correct it, or use 
 def shortage(lost: NDArray[np.bool_], frozen: NDArray[np.bool_], frames_per_s: int) -> str:
     if frozen.sum() > lost.sum() / 2:
         return FROZEN.format("voltage or current channel")
+    if not lost.any():
+        return QUIET
     return MISSING.format(np.sum(~lost) / frames_per_s, len(lost) / frames_per_s)
 
 

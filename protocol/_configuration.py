@@ -7,6 +7,7 @@ from typing import Any
 
 from ._envelope import CRC_BYTES, HEADER, LAST_FRAGMENT, MAX_FRAME_BYTES, FrameType, crc, encode_frame
 from ._model import Analog, Component, Configuration, Phasor, ProtocolError, Station
+from ._text import printable
 
 MAX_CONFIGURATION_BYTES = 4 << 20
 NAME_BYTES = 16
@@ -34,8 +35,7 @@ class _Cursor:
             text = raw.decode()
         except UnicodeDecodeError:
             text = raw.decode("latin-1")
-        # Control characters would let a name forge log lines or drive a terminal.
-        return "".join(c if c.isprintable() else "?" for c in text.strip())
+        return printable(text)
 
 
 def decode_configuration(kind: FrameType, idcode: int, body: bytes) -> Configuration:

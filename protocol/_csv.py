@@ -79,19 +79,19 @@ def read_csv(text: TextIO, options: CsvOptions) -> Iterator[Configuration | Samp
 
 
 def _signals(table: Table, options: CsvOptions) -> dict[int, Signal]:
-    for name in options.columns.keys() - table.headers:
+    for name in options._columns.keys() - table.headers:
         near = difflib.get_close_matches(name, table.headers, cutoff=0.3)
         raise ProtocolError(f"csv.phasor: there is no column {name!r}; the nearest are {near}")
-    mapped = {(signal.station, signal.channel) for signal in options.columns.values()}
+    mapped = {(signal.station, signal.channel) for signal in options._columns.values()}
     signals = {}
     for k, header in enumerate(table.headers):
-        if header in options.columns:
-            signals[k] = replace(options.columns[header], unit=split_unit(header)[1])
+        if header in options._columns:
+            signals[k] = replace(options._columns[header], unit=split_unit(header)[1])
             continue
         if table.jsis:
             signal = jsis_signal(header, table.jsis[0][k], table.jsis[1][k])
         else:
-            signal = named_signal(header, options.default_station)
+            signal = named_signal(header, options._default_station)
         if signal and (signal.station, signal.channel) not in mapped:
             signals[k] = signal
     return signals

@@ -32,8 +32,8 @@ class CsvOptions:
     current_unit: Literal["A", "kA"] | None = None
     voltage_reference: Literal["phase", "line"] = "phase"
     encoding: str | None = None
-    columns: Mapping[str, Signal] = field(default_factory=dict)
-    default_station: str = DEFAULT_STATION
+    _columns: Mapping[str, Signal] = field(default_factory=dict, repr=False)
+    _default_station: str = DEFAULT_STATION
 
 
 _UNITS = {

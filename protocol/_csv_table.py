@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ._csv_columns import CsvOptions, is_jsis_types, is_time
 from ._model import ProtocolError
+from ._text import printable
 
 BATCH_CHARACTERS, MAX_LINE_CHARACTERS, MAX_TITLE_LINES = 8 << 20, 4 << 20, 200
 DELIMITERS = ",;\t|"
@@ -68,7 +69,7 @@ class Table:
             cells = self._split(line.lstrip("#\ufeff "), delimiter)
             timed = options.time_column in cells if options.time_column else any(map(is_time, cells))
             if timed and sum(map(bool, cells)) >= 3:
-                return delimiter, cells
+                return delimiter, [printable(cell) for cell in cells]
         raise ProtocolError(
             f"not a recording: no C37.118 frames, and no CSV header with a column {options.time_column or 'Time'!r} "
             "(csv.time_column names another)"

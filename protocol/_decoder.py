@@ -40,7 +40,7 @@ class Decoder:
         self._framer = Framer()
         self._fragments = Fragments()
         self._layouts: dict[int, DataLayout] = {}
-        self._borrowed: dict[int, DataLayout] = fallback._layouts if fallback else {}
+        self._fallback = fallback
 
     def feed(self, data: bytes, *, final: bool = False) -> list[Event]:
         """The events that `data` completes. `final` marks the end of a file or of a datagram."""
@@ -83,8 +83,11 @@ class Decoder:
             self._layouts[idcode] = DataLayout(configuration)
         return self._layouts[idcode].configuration
 
+    def _known(self) -> dict[int, DataLayout]:
+        return self._fallback._known() | self._layouts if self._fallback else self._layouts
+
     def _samples(self, run: Run) -> Samples | Rejected:
-        layouts = self._borrowed | self._layouts
+        layouts = self._known()
         layout = layouts.get(run.idcode) or layouts.get(0)  # some devices reply with IDCODE 0
         if layout is None and run.idcode == 0 and len(layouts) == 1:
             (layout,) = layouts.values()

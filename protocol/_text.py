@@ -38,3 +38,8 @@ def read_text(path: Path) -> str:
         raise ProtocolError(f"the file is over the limit of {MAX_TEXT_BYTES >> 20} MB")
     text = raw.decode(detect_encoding(raw), "replace").lstrip("\ufeff").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(name: str) -> str:
+    """Control characters would let a name forge log lines or drive a terminal."""
+    return "".join(c if c.isprintable() else " " if c == "\xa0" else "?" for c in name.strip())

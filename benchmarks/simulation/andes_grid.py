@@ -30,7 +30,7 @@ def add_wind(grid):
 def add_machine(system, machine, classical, rng):
     unit = {key: machine[key] for key in ("idx", "bus", "gen", "Sn", "Vn", "fn")}
     unit.update(M=2 * rng.uniform(2.5, 6.5), D=rng.uniform(1, 3), xd1=rng.uniform(0.26, 0.38))
-    governor = {"syn": unit["idx"], "VMAX": 9, "VMIN": -9}
+    governor = {"syn": machine["idx"], "VMAX": 9, "VMIN": -9}
     if classical:
         system.add("GENCLS", unit)
         system.add("TGOV1N", governor | {"R": 1e9, "T1": 0.02, "T2": 0.02, "T3": 0.02})
@@ -42,7 +42,7 @@ def add_machine(system, machine, classical, rng):
     reheat_s = rng.uniform(5, 9)
     lags = {"T1": rng.uniform(0.3, 0.7), "T2": 0.3 * reheat_s, "T3": reheat_s}
     system.add("TGOV1N", governor | lags | {"R": 0.05 if rng.random() < 0.7 else 1e9})
-    system.add("SEXS", {"syn": unit["idx"], "TATB": 0.1, "TB": 10, "K": 100, "TE": 0.1, "EMIN": -9, "EMAX": 19})
+    system.add("SEXS", {"syn": machine["idx"], "TATB": 0.1, "TB": 10, "K": 100, "TE": 0.1, "EMIN": -9, "EMAX": 19})
 
 
 def build(scenario, rng):
@@ -53,7 +53,7 @@ def build(scenario, rng):
     system = andes.System(**OPTIONS)
     for model, records in grid.items():
         for record in records:
-            system.add(model, record)
+            system.add(model, dict(record))  # it takes the dict apart
     for machine in rows(case, "GENROU"):
         add_machine(system, machine, scenario.classical, rng)
     if scenario.trip:

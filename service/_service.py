@@ -1,0 +1,113 @@
+"""Wire the service together, run it, and stop it in good time."""
+
+import asyncio
+import json
+import logging
+import signal
+from collections.abc import Callable, Coroutine, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from swingwatch.estimator._tracking import Track
+
+from ._aligner import Aligner
+from ._analysis import REMEMBERED_PERIODS, Analysis, Period
+from ._errors import InputError
+from ._history import History
+from ._http import serve
+from ._ingest import Ingest
+from ._metrics import Sample, samples_of
+from ._mqtt import Publisher
+from ._site import Site
+from ._state import State
+from ._worker import Worker
+
+log = logging.getLogger(__name__)
+STOP_S = 3
+STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
+T = TypeVar("T")
+
+
+async def run_service(site: Site, site_file: Path, on_ready: Callable[[str], None] = lambda _: None) -> None:
+    """Runs until it is cancelled. `on_ready` gets the live page's address."""
+    if not site.source:
+        raise InputError(f'{site_file}: add a [[source]] with url = "tcp://HOST:4712" and the stream\'s idcode')
+    history = History(site)
+    store = history.store
+    tracks = history.attempt(lambda: store.tracks(site.generator), dict[str, Track]())
+    aligner = Aligner(site, awaited=[source.label for source in site.source])
+    state = State(site, tracks, {source.label: aligner.tallies[source.label] for source in site.source})
+    row = history.attempt(store.row, None)
+    last = (row.start_s, json.loads(row.result)) if row else None
+    if row and last:
+        state.take_result(last[1], row.stored_s, tracks)
+    publisher = site.mqtt and Publisher(site, site.mqtt, history, history.attempt(store.undelivered, []), last)
+    if publisher:
+        state.on_event, state.on_live = publisher.event, publisher.live
+
+    def deliver(period: Period, stored_s: float, solve_s: float) -> None:
+        log.info("period to %s: H is %s s", period.result["end"], json.dumps(period.result["system"]["h_s"]))
+        state.counts.update(period.counts, periods=1)
+        state.solve_s = solve_s
+        state.take_result(period.result, stored_s, period.tracks)
+        for event in period.events:
+            state.announce(event)
+        if publisher:
+            publisher.period(period.start_s)
+
+    def samples() -> Iterator[Sample]:
+        yield from samples_of(state)
+        yield "store_unsaved_periods", (), history.unsaved
+        yield "store_errors_total", (), history.errors
+        if publisher:
+            yield "mqtt_connected", (), publisher.connected
+            yield "mqtt_backlog_periods", (), publisher.backlog
+            yield from (("mqtt_dropped_total", (kind,), count) for kind, count in publisher.dropped.items())
+
+    reported = history.attempt(lambda: store.spans(REMEMBERED_PERIODS), list[tuple[int, int]]())
+    worker = Worker(Analysis(site, tracks, reported), history, deliver)
+    ingest = Ingest(site_file, aligner, state, worker, {g["name"] for g in last[1]["generators"]} if last else ())
+    http = await serve(state, history, samples, lambda: worker.healthy)
+    address = f"http://{site.http.listen.rpartition(':')[0]}:{http.addresses[0][1]}"
+    log.info("serving %s", address)
+    on_ready(address)
+    try:
+        await until_first_ends(ingest.run(), *([publisher.run()] if publisher else []))
+    finally:
+        worker.stop()
+        await http.cleanup()
+
+
+async def until_first_ends(*jobs: Coroutine[Any, Any, object]) -> None:
+    """The others are then cancelled, and get STOP_S to finish. An InputError comes out of any task group bare."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    except ExceptionGroup as group:
+        raise group.exceptions[0] from None
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=STOP_S)
+
+
+def run_until_stopped(job: Coroutine[Any, Any, T]) -> T | None:
+    """On uvloop where there is one. SIGINT and SIGTERM end the job in good order, and it then gives None."""
+    try:
+        import uvloop
+
+        loop: asyncio.AbstractEventLoop = uvloop.new_event_loop()
+    except ImportError:
+        loop = asyncio.new_event_loop()
+    task = loop.create_task(job)
+    former = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel)) for number in STOP_SIGNALS
+    }
+    try:
+        return loop.run_until_complete(task)
+    except asyncio.CancelledError:
+        return None
+    finally:
+        for number, handler in former.items():
+            signal.signal(number, handler)
