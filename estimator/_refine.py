@@ -12,6 +12,8 @@ from ._weights import Weights, smooth
 Array = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 PASSES, MAX_STEPS = 4, 12
+GOVERNOR = slice(2, 4)  # its two gains among the parameters
+IDLE_GAIN, ACTIVE_GAIN, IDLE_CHI_SQUARED = 0.05, 3.0, 12.0
 BLOCK_S, BLOCK_HZ = 8.0, 0.15
 # Reweighting and a curved valley make the resampled error too small, by about this much in the benchmark.
 ERROR_INFLATION = 1.2
@@ -47,6 +49,9 @@ def refine(
         else:
             weights = weights.learn(machine.residual / np.sqrt(variance), noise[2])
         problem = _Problem(weights, noise, mean, spread, bounds(reactance_pu), nominal_hz)
+        values, machine = problem.minimise(values, machine)
+    if problem.governor_is_idle(values, machine):
+        mean[GOVERNOR], spread[GOVERNOR] = 0, IDLE_GAIN
         values, machine = problem.minimise(values, machine)
 
     assert weights is not None
@@ -119,6 +124,15 @@ class _Problem:
             if gained < 0.05:
                 break
         return values, machine
+
+    def governor_is_idle(self, values: Array, machine: Machine) -> bool:
+        """Whether the data rules out an active governor, and agrees with none. Inside its deadband there is none."""
+        curvature = self.linearise(machine, self.error(machine))[2] + np.diag(self.spread**-2)
+        covariance, gains = np.linalg.inv(curvature)[GOVERNOR, GOVERNOR], values[GOVERNOR]
+        return bool(
+            gains @ np.linalg.solve(covariance, gains) < IDLE_CHI_SQUARED
+            and gains[0] + 2 * np.sqrt(covariance[0, 0]) < ACTIVE_GAIN
+        )
 
     def errors(self, machine: Machine) -> tuple[Array, Array]:
         """The covariance that the curvature gives, and the resampled variances of log H and D.

@@ -24,13 +24,14 @@ from ._inspect import describe_survey
 from ._metrics import VERSION
 from ._planning import Planning
 from ._record import record_source
-from ._replay import ReplayServer, looped, recorded_frames
+from ._replay import ReplayServer, recorded_frames, restamped
 from ._results import dumps
-from ._service import run_service, run_until_stopped
+from ._service import run_service
 from ._site import Csv, Source
 from ._site_file import UNFILLED, load_csv_table, load_network, load_site, parse_file, validate
 from ._survey import Survey, survey_source
 from ._tables import CsvWriter, period_table
+from ._tasks import run_until_stopped
 
 log = logging.getLogger(__name__)
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -125,6 +126,7 @@ def replay(
     port: Annotated[int, Option(min=0, max=65535)] = 4712,
     speed: Annotated[float, Option(min=0, help="Times real time; 0 for as fast as the client reads.")] = 1,
     loop: Annotated[bool, Option("--loop", help="Start again at the end, with later timestamps.")] = False,
+    now: Annotated[bool, Option("--now", help="Shift the timestamps so that the first is the present.")] = False,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
     idcode: Idcode = None,
     site: CsvSite = None,
@@ -132,11 +134,7 @@ def replay(
 ) -> None:
     """Play a recording as a PDC would, over TCP."""
     options = load_csv_table(site, settings or ()).options()
-    frames = (
-        looped(lambda: recorded_frames(recording, options, idcode))
-        if loop
-        else recorded_frames(recording, options, idcode)
-    )
+    frames = restamped(lambda: recorded_frames(recording, options, idcode), loop=loop, now=now)
 
     async def serve() -> None:
         server = ReplayServer(frames, speed)

@@ -12,11 +12,12 @@ from rich.console import Console
 from swingwatch.protocol import CsvOptions
 
 from ._broker import free_port, local_broker
-from ._replay import ReplayServer, looped, recorded_frames
-from ._service import run_service, until_first_ends
+from ._replay import ReplayServer, recorded_frames, restamped
+from ._service import run_service
 from ._site import DEFAULT_PORTS
 from ._site_file import load_site
 from ._tables import period_table
+from ._tasks import until_first_ends
 
 ASSETS = Path(str(files(__package__))) / "assets"
 
@@ -24,7 +25,10 @@ ASSETS = Path(str(files(__package__))) / "assets"
 async def run_demo(console: Console, speed: float, seconds: float | None, http_port: int | None) -> None:
     recording, site_file = ASSETS / "demo.c37", ASSETS / "demo.toml"
     true_h_s = json.loads((ASSETS / "demo-true-h.json").read_text())  # for display; the service never sees it
-    pdc, broker_port = ReplayServer(looped(lambda: recorded_frames(recording, CsvOptions(), None)), speed), free_port()
+    pdc, broker_port = (
+        ReplayServer(restamped(lambda: recorded_frames(recording, CsvOptions(), None), loop=True), speed),
+        free_port(),
+    )
     pdc_port = await pdc.listen("127.0.0.1", 0)
 
     def introduce(address: str) -> None:

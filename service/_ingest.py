@@ -17,6 +17,7 @@ from ._link import Link, LinkError, saved_configuration
 from ._presence import Presence
 from ._site import Site, Source
 from ._state import State
+from ._tasks import until_first_ends
 from ._worker import Worker
 
 log = logging.getLogger(__name__)
@@ -40,10 +41,7 @@ class Ingest:
         self._stalled = True
 
     async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._watch(), name="watch")
-            for source in self._state.site.source:
-                tasks.create_task(self._keep_connected(source), name=f"ingest {source.label}")
+        await until_first_ends(self._watch(), *map(self._keep_connected, self._state.site.source))
 
     async def _keep_connected(self, source: Source) -> None:
         health, backoff = self._state.sources[source.label], Backoff(LONGEST_PAUSE_S)

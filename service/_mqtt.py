@@ -20,6 +20,7 @@ from ._fleet import Json
 from ._history import History
 from ._results import dumps
 from ._site import Mqtt, Site, host_and_port
+from ._tasks import until_first_ends
 
 log = logging.getLogger(__name__)
 MAX_PERIODS, MAX_EVENTS, MAX_LIVE, IN_FLIGHT = 100_000, 10_000, 60, 10
@@ -82,7 +83,7 @@ class Publisher:
         self._topics = {"system/inertia"} | {inertia_topic("generator", g.name) for g in site.generator}
         self._topics |= {inertia_topic("area", g.area) for g in site.generator if g.area}
         self._obsolete = parts_of(last[1]).keys() - self._topics if last else set()
-        self.connected = False
+        self.connected = self._stopping = False
         self.dropped = Counter(dict.fromkeys(self._wake, 0))
 
     @property
@@ -114,12 +115,12 @@ class Publisher:
                     log.info("connected to the broker at %s", self._settings.url)
                     self.connected, complaint = True, ""
                     await self._serve(client, backoff)
-            except* (aiomqtt.MqttError, OSError) as errors:
-                if complaint != (complaint := str(errors.exceptions[0])):
+            except (aiomqtt.MqttError, OSError) as error:
+                if complaint != (complaint := str(error)):
                     log.warning("the broker at %s is away, so results wait: %s", self._settings.url, complaint)
             self.connected = False
             self._live.clear()
-            if (task := asyncio.current_task()) and task.cancelling():  # a failing disconnect can swallow it
+            if self._stopping:  # a failing disconnect replaces the cancellation with its own error
                 raise asyncio.CancelledError
             await backoff.wait()
 
@@ -174,14 +175,14 @@ class Publisher:
                 await retain(topic, "")
             if self._latest_s is not None and not self._periods:  # the broker may have lost what it retained
                 self._periods.append(self._latest_s)
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(notice_loss())
-                tasks.create_task(drain("period", self._periods, send_period))
-                tasks.create_task(
-                    drain("event", self._events, lambda text: client.publish(self._root + "event", text, qos=1))
-                )
-                tasks.create_task(drain("live", self._live, lambda text: client.publish(self._root + "live", text)))
+            await until_first_ends(
+                notice_loss(),
+                drain("period", self._periods, send_period),
+                drain("event", self._events, lambda text: client.publish(self._root + "event", text, qos=1)),
+                drain("live", self._live, lambda text: client.publish(self._root + "live", text)),
+            )
         except asyncio.CancelledError:  # a clean disconnect discards the will
+            self._stopping = True
             with suppress(aiomqtt.MqttError, TimeoutError):
                 await asyncio.wait_for(retain("status", "offline"), FAREWELL_S)
             raise

@@ -41,16 +41,21 @@ def _later(frame: bytes, by_s: int) -> bytes:
     return moved + crc(moved).to_bytes(2)
 
 
-def looped(frames: Callable[[], Iterator[tuple[Configuration, bytes]]]) -> Iterator[tuple[Configuration, bytes]]:
-    """Again and again, each time stamped later by the recording's length."""
-    shift_s = 0
+def restamped(
+    frames: Callable[[], Iterator[tuple[Configuration, bytes]]], *, loop: bool, now: bool = False
+) -> Iterator[tuple[Configuration, bytes]]:
+    """`loop` plays them again and again, each time later by their length. `now` begins at the wall clock's time."""
+    begin_s = int(time.time()) if now else None
     while True:
-        first_s, last_s = None, 0
+        shift_s, last_s = None, 0
         for configuration, frame in frames():
             last_s = int.from_bytes(frame[6:10])
-            first_s = last_s if first_s is None else first_s
-            yield configuration, _later(frame, shift_s)
-        shift_s += last_s + 1 - (first_s or 0)
+            if shift_s is None:
+                shift_s = 0 if begin_s is None else begin_s - last_s
+            yield configuration, _later(frame, shift_s) if shift_s else frame
+        if not loop:
+            return
+        begin_s = last_s + (shift_s or 0) + 1
 
 
 class ReplayServer:

@@ -1,12 +1,9 @@
-"""Wire the service together, run it, and stop it in good time."""
+"""Wire the service together."""
 
-import asyncio
 import json
 import logging
-import signal
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
 
 from swingwatch.estimator._tracking import Track
 
@@ -20,12 +17,10 @@ from ._metrics import Sample, samples_of
 from ._mqtt import Publisher
 from ._site import Site
 from ._state import State
+from ._tasks import until_first_ends
 from ._worker import Worker
 
 log = logging.getLogger(__name__)
-STOP_S = 3
-STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
-T = TypeVar("T")
 
 
 async def run_service(site: Site, site_file: Path, on_ready: Callable[[str], None] = lambda _: None) -> None:
@@ -76,38 +71,3 @@ async def run_service(site: Site, site_file: Path, on_ready: Callable[[str], Non
     finally:
         worker.stop()
         await http.cleanup()
-
-
-async def until_first_ends(*jobs: Coroutine[Any, Any, object]) -> None:
-    """The others are then cancelled, and get STOP_S to finish. An InputError comes out of any task group bare."""
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-    except ExceptionGroup as group:
-        raise group.exceptions[0] from None
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks, timeout=STOP_S)
-
-
-def run_until_stopped(job: Coroutine[Any, Any, T]) -> T | None:
-    """On uvloop where there is one. SIGINT and SIGTERM end the job in good order, and it then gives None."""
-    try:
-        import uvloop
-
-        loop: asyncio.AbstractEventLoop = uvloop.new_event_loop()
-    except ImportError:
-        loop = asyncio.new_event_loop()
-    task = loop.create_task(job)
-    former = {
-        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel)) for number in STOP_SIGNALS
-    }
-    try:
-        return loop.run_until_complete(task)
-    except asyncio.CancelledError:
-        return None
-    finally:
-        for number, handler in former.items():
-            signal.signal(number, handler)

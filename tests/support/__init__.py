@@ -1,0 +1,41 @@
+"""What the tests share: where things are, and the programs that they need."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
+PAPER = ROOT / "tests/data/ieee14-paper"
+ASSETS = ROOT / "service/assets"
+SWINGWATCH = [sys.executable, "-m", "swingwatch.service"]
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is absent")
+
+
+def program(name):
+    path = shutil.which(name)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+def swingwatch(*words, expect=0, **options):
+    done = subprocess.run([*SWINGWATCH, *map(str, words)], capture_output=True, text=True, timeout=120, **options)
+    assert done.returncode == expect, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def until(condition, timeout_s=60):
+    """The condition's first true value. The timeout only ends a test that has failed already."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
