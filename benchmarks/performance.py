@@ -55,7 +55,7 @@ def decode(_):
 
     def theirs():
         for frame in frames[:60]:
-            CommonFrame.convert2frame(frame, peer_configuration).get_measurements()
+            CommonFrame.convert2frame(frame, peer_configuration)
 
     peer_rate = 60 / best_of(3, theirs)
     print(f"pyc37: {peer_rate:,.0f} frames/s")
@@ -112,11 +112,10 @@ def live(folder, count, rate=60, period_s=300):
         scraper.set()
         until(lambda: service.metric("frames_received_total") == sent)
         statuses = [generator["status"] for generator in subscriber.objects("period")[0]["generators"]]
-        print(
-            f"{count} generators: {sent} frames sent and received, {service.metric('frames_dropped_total'):.0f} dropped, "
-            f"the sender at most {behind_s:.2f} s late; event loop {100 * ingest_share:.1f} % of a core; result on MQTT "
-            f"{elapsed_s - period_s:.1f} s after the boundary, {statuses.count('ok')} ok; peak {peak_mb(process):.0f} MB"
-        )
+        print(f"{count} generators: {sent} frames sent and received, {service.metric('frames_dropped_total')} dropped")
+        print(f"the sender was at most {behind_s:.2f} s late; the event loop took {100 * ingest_share:.1f} % of a core")
+        print(f"result on MQTT {elapsed_s - period_s:.1f} s after the boundary, {statuses.count('ok')} ok")
+        print(f"peak {peak_mb(process):.0f} MB")
 
 
 def analyze(*words):
@@ -143,9 +142,9 @@ def scaling(folder):
 def day(folder, count=10):
     frames, port, used_mb = fleet.frames(count, 86400 + 2, 30), free_port(), []
     with Pdc(fleet.configuration(count, 30)) as pdc, local_broker(folder, port):
-        tables = f'[[source]]\nurl = "{pdc.url}"\ntimeout_s = 60\n[mqtt]\nurl = "mqtt://127.0.0.1:{port}"\n[timing]\nstall_s = 60'
+        tables = f'[[source]]\nurl = "{pdc.url}"\ntimeout_s = 60\n[mqtt]\nurl = "mqtt://127.0.0.1:{port}"'
         (folder / "site.toml").write_text(fleet.site(count, tables))
-        with Service(folder) as service:
+        with Service(folder, "timing.stall_s=60") as service:
             pdc.send([next(frames) for _ in range(60)])
             for hour in range(1, 25):
                 pdc.send([next(frames) for _ in range(3600 * 30)])
@@ -159,9 +158,8 @@ def csv(folder, count=50):
     (folder / "site.toml").write_text(fleet.site(count))
     cpu_s, mb, results = analyze(folder / "site.toml", folder / "big.csv")
     size_mb, last = (folder / "big.csv").stat().st_size / MB, results[-2]["system"]
-    print(
-        f"{size_mb:.0f} MB, {count} generators, {seconds} s: {cpu_s:.0f} s of CPU, peak {mb:.0f} MB; {last['measured_ratio']:.0%} measured"
-    )
+    print(f"{size_mb:.0f} MB, {count} generators, {seconds} s: {cpu_s:.0f} s of CPU, peak {mb:.0f} MB")
+    print(f"{last['measured_ratio']:.0%} of the rating is measured")
 
 
 def divider(path):

@@ -11,7 +11,7 @@ from ._weights import Weights, smooth
 
 Array = NDArray[np.float64]
 Complex = NDArray[np.complex128]
-PASSES, MAX_STEPS = 4, 12
+SETTLED, MAX_STEPS = (5, 2, 0.5, 0.05), 12  # for each pass, the gain in chi-squared at which it stops
 GOVERNOR = slice(2, 4)  # its two gains among the parameters
 IDLE_GAIN, ACTIVE_GAIN, IDLE_CHI_SQUARED = 0.05, 3.0, 12.0
 BLOCK_S, BLOCK_HZ = 8.0, 0.15
@@ -41,7 +41,7 @@ def refine(
     mean, spread = prior(reactance_pu)
     values = np.r_[np.log(start_h_s), mean[1:]]
     machine, weights = Machine(values, spectra, nominal_hz), None
-    for _ in range(PASSES):
+    for enough in SETTLED:
         noise = spectra.noise(np.exp(Parameters._make(values).log_x_subtransient))
         variance = machine.variance(noise)
         if weights is None:
@@ -49,10 +49,10 @@ def refine(
         else:
             weights = weights.learn(machine.residual / np.sqrt(variance), noise[2])
         problem = _Problem(weights, noise, mean, spread, bounds(reactance_pu), nominal_hz)
-        values, machine = problem.minimise(values, machine)
+        values, machine = problem.minimise(values, machine, enough)
     if problem.governor_is_idle(values, machine):
-        mean[GOVERNOR], spread[GOVERNOR] = 0, IDLE_GAIN
-        values, machine = problem.minimise(values, machine)
+        values[GOVERNOR], mean[GOVERNOR], spread[GOVERNOR] = 0, 0, IDLE_GAIN
+        values, machine = problem.minimise(values, Machine(values, spectra, nominal_hz), SETTLED[-1])
 
     assert weights is not None
     covariance, (h_variance, d_variance) = problem.errors(machine)
@@ -100,7 +100,7 @@ class _Problem:
         rows = (root * self.weights.to_time(jacobian[:, None])).reshape(len(jacobian), -1).view(float)
         return jacobian, rows @ (root * error).ravel().view(float), rows @ rows.T
 
-    def minimise(self, values: Array, machine: Machine) -> tuple[Array, Machine]:
+    def minimise(self, values: Array, machine: Machine, enough: float) -> tuple[Array, Machine]:
         error, damping = self.error(machine), 0.1
         cost, reach = self.cost(values, error), np.minimum(self.spread, np.r_[0.5, np.full(len(values) - 1, np.inf)])
         for _ in range(MAX_STEPS):
@@ -121,7 +121,7 @@ class _Problem:
             else:
                 break
             values, machine, error, cost, damping = trial, trial_machine, trial_error, cost - gained, damping / 5
-            if gained < 0.05:
+            if gained < enough:
                 break
         return values, machine
 

@@ -17,7 +17,7 @@ from ._gaps import angle_steps, bridge_short_gaps
 Array = NDArray[np.float64]
 SEGMENT_S, OVERLAP_S, GAP_MARGIN_S = 64, 3, 0.5
 TOP_HZ = 3.2
-NOISE_BAND_HZ, NOISE_CELLS = (4.5, 9.0), 8
+NOISE_BAND_HZ, NOISE_CELLS = (3.5, 9.9), 8
 LINEAR_RANGE_PU = 0.04  # of the operating point; a trip nearby moves a unit further
 JUMP = 20.0  # times the median second difference: 13 standard deviations
 
@@ -118,8 +118,11 @@ def make_spectra(channels: Array, bad: NDArray[np.bool_], frames_per_s: int) -> 
     angle = z[0] / (1 - np.exp(-2j * np.pi * hz / frames_per_s))
     z = np.stack([u * angle, z[1], z[2] - across * angle, z[3] + along * angle])
 
+    # The noise band goes back into time, so that a median over its cells is blind to a fault or a gap.
     low, high = np.searchsorted(hz, NOISE_BAND_HZ)
-    cells = z[..., low : high - (high - low) % NOISE_CELLS].reshape(4, NOISE_CELLS * kept.sum(), -1)
+    taper = np.hanning(high - low - (high - low) % NOISE_CELLS)
+    cells = fft.ifft(z[..., low : low + len(taper)] * taper / np.sqrt(np.mean(taper**2)), norm="ortho")
+    cells = cells.reshape(4, NOISE_CELLS * kept.sum(), -1)
     coupling = np.stack([-cells[0] * cells[2].conj(), cells[1] * cells[3].conj()]).real.mean(axis=-1)
     power = (np.abs(cells) ** 2).mean(axis=-1)
     time_s = samples[kept] / frames_per_s

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from ._refine import RefinedFit
 from ._spectra import Spectra
@@ -81,7 +82,7 @@ def is_reversed(fit: RefinedFit, other_way: RefinedFit) -> bool:
 def _own_oscillation_hz(fit: RefinedFit) -> float | None:
     """A line in the unit's power that its speed does not explain comes from its own turbine."""
     band = (fit.hz > 0.12) & (fit.hz < 2.5)
-    around = np.array([np.median(fit.power[np.abs(fit.hz - hz) < 0.5]) for hz in fit.hz[::8]]).repeat(8)[: len(band)]
+    around = median_filter(fit.power, int(1 / fit.hz[0]) | 1)  # over a hertz
     lines = band & (fit.power > 10 * around) & (fit.unexplained > np.maximum(0.4 * fit.power, 100 * fit.noise))
     lines[1:-1] &= (fit.power[1:-1] >= fit.power[:-2]) & (fit.power[1:-1] >= fit.power[2:])
     return float(fit.hz[np.argmax(lines * fit.power)]) if lines.any() else None

@@ -44,6 +44,10 @@ def read_csv(text: TextIO, options: CsvOptions) -> Iterator[Configuration | Samp
     configuration, scales = None, []
     for batch in table.batches(sorted({*clock.columns, *extras, *(k for p in pairs for k in (p.first, p.second))})):
         time_s = clock.read(batch)
+        rows = np.flatnonzero(np.isfinite(time_s))  # a row of totals has numbers, and no time
+        time_s, batch = time_s[rows], batch.only(rows)
+        if not len(rows):
+            continue
         values = [(table.numbers(batch, p.first), table.numbers(batch, p.second)) for p in pairs]
         frequency_hz = np.full((len(time_s), len(stations)), np.nan)
         stat = np.zeros(frequency_hz.shape, np.uint16)
@@ -62,14 +66,13 @@ def read_csv(text: TextIO, options: CsvOptions) -> Iterator[Configuration | Samp
                 a * first * np.exp(1j * b * second) if pair.signal.part == "magnitude" else a * (first + 1j * second)
                 for pair, (first, second), (a, b) in zip(pairs, values, scales, strict=True)
             ]
-        rows = np.flatnonzero(np.isfinite(time_s))
         yield Samples(
             configuration,
-            time_s[rows],
+            time_s,
             np.zeros(len(rows), np.uint8),
-            stat[rows],
-            np.stack(phasors, axis=1)[rows],
-            frequency_hz[rows],
+            stat,
+            np.stack(phasors, axis=1),
+            frequency_hz,
             np.full((len(rows), len(stations)), np.nan),
             np.empty((len(rows), 0)),
             np.empty((len(rows), 0), np.uint16),

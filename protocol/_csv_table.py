@@ -27,6 +27,11 @@ class Batch:
     lines: NDArray[np.intp]  # the file's line number for each row
     columns: dict[int, Any]  # Arrow arrays of text
 
+    def only(self, rows: NDArray[np.intp]) -> "Batch":
+        if len(rows) == len(self.lines):
+            return self
+        return Batch(self.lines[rows], {k: cells.take(rows) for k, cells in self.columns.items()})
+
     def text(self, column: int) -> list[str]:
         cells: list[str] = pc.utf8_trim(self.columns[column], " \t\xa0'").to_pylist()
         return cells
@@ -54,6 +59,8 @@ class Table:
     def _next_row(self) -> str:
         while (line := self._read_line()) and not line.strip(DELIMITERS + ' "\n'):
             pass
+        while line.count('"') % 2 and self._line < MAX_TITLE_LINES and line.count("\n") < 4:  # a line break in a cell
+            line += self._read_line()
         return line
 
     def _split(self, line: str, delimiter: str | None = None) -> list[str]:
@@ -66,10 +73,10 @@ class Table:
     def _find_header(self, options: CsvOptions) -> tuple[str, list[str]]:
         while self._line < MAX_TITLE_LINES and (line := self._next_row()):
             delimiter = max(DELIMITERS, key=lambda d: len(self._split(line, d)))
-            cells = self._split(line.lstrip("#\ufeff "), delimiter)
+            cells = [printable(cell) for cell in self._split(line.lstrip("#\ufeff "), delimiter)]
             timed = options.time_column in cells if options.time_column else any(map(is_time, cells))
             if timed and sum(map(bool, cells)) >= 3:
-                return delimiter, [printable(cell) for cell in cells]
+                return delimiter, cells
         raise ProtocolError(
             f"not a recording: no C37.118 frames, and no CSV header with a column {options.time_column or 'Time'!r} "
             "(csv.time_column names another)"
@@ -135,6 +142,7 @@ class Table:
                 return np.array(pc.cast(cells, pa.float64()))
             except pa.ArrowInvalid:
                 pass
+        cells = pc.utf8_normalize(cells, "NFKC")
         cells = pc.replace_substring(pc.replace_substring_regex(cells, "[\\s\xa0\u202f'\u2019]", ""), "\u2212", "-")
         if self._find_decimal_mark(batch) == ",":
             cells = pc.if_else(

@@ -48,14 +48,22 @@ def _known(counts: NDArray[Any]) -> NDArray[np.float64]:
     return np.where(counts == ABSENT, np.nan, counts)
 
 
+def _index(columns: NDArray[np.intp]) -> slice | NDArray[np.intp]:
+    """A slice where the columns are adjacent, as they mostly are: it needs no copy."""
+    flat = columns.ravel()
+    first = int(flat[0]) if len(flat) else 0
+    return slice(first, first + len(flat)) if np.all(np.diff(flat) == 1) else flat
+
+
 class _Group:
     """The stations of one layout: where their bytes lie in a frame, and their columns in Samples."""
 
     def __init__(self, stations: list[Station], members: list[int], starts: NDArray[np.intp]) -> None:
-        self.members, self.format = np.array(members), stations[0].data_format
-        self.dtype = _block_dtype(stations[0])
+        self.members, self.format = _index(np.array(members)), stations[0].data_format
+        self.count, self.dtype = len(members), _block_dtype(stations[0])
+        sizes = starts[members[0] + 1] - starts[members[0]]
         self.bytes, self.phasors, self.analogs, self.digitals = (
-            starts[members, k, None] + np.arange(starts[members[0] + 1, k] - starts[members[0], k]) for k in range(4)
+            _index(starts[members, k, None] + np.arange(sizes[k])) for k in range(4)
         )
         self.scale = np.array([[p.scale for p in s.phasors] for s in stations])
         self.rotation = np.exp(-1j * np.array([[p.angle_offset_rad for p in s.phasors] for s in stations]))
@@ -64,24 +72,28 @@ class _Group:
         self.nominal_hz = np.array([s.nominal_hz for s in stations], float)
 
     def decode(self, frames: NDArray[np.uint8], out: Samples) -> None:
-        blocks = frames.take(self.bytes.ravel(), axis=1).view(self.dtype)
+        blocks, rows = np.ascontiguousarray(frames[:, self.bytes]).view(self.dtype), len(frames)
         out.stat[:, self.members] = blocks["stat"]
-        out.phasors[:, self.phasors] = self._phasors(blocks["phasors"]["first"], blocks["phasors"]["second"])
-        frequency, rocof, analogs = blocks["frequency"], blocks["rocof"], blocks["analogs"]
+        out.phasors[:, self.phasors] = self._phasors(blocks["phasors"]["first"], blocks["phasors"]["second"]).reshape(
+            rows, -1
+        )
+        frequency, rocof = blocks["frequency"], blocks["rocof"]
         if not self.format & FLOAT_FREQUENCY:
             frequency = self.nominal_hz + HZ_PER_COUNT * _known(frequency)
             rocof = HZ_PER_S_PER_COUNT * _known(rocof)
-        if not self.format & FLOAT_ANALOGS:
-            analogs = analogs * self.gain + self.offset
         out.frequency_hz[:, self.members], out.rocof_hz_per_s[:, self.members] = frequency, rocof
-        out.analogs[:, self.analogs], out.digitals[:, self.digitals] = analogs, blocks["digitals"]
+        if self.gain.size:
+            analogs = blocks["analogs"] if self.format & FLOAT_ANALOGS else blocks["analogs"] * self.gain + self.offset
+            out.analogs[:, self.analogs] = analogs.reshape(rows, -1)
+        out.digitals[:, self.digitals] = blocks["digitals"].reshape(rows, -1)
 
     def _phasors(self, first: NDArray[Any], second: NDArray[Any]) -> NDArray[np.complex128]:
         integer = not self.format & FLOAT_PHASORS
         phasors = np.empty(first.shape, np.complex128)
         if self.format & POLAR:
             angle_rad = RAD_PER_COUNT * _known(second) if integer else second.astype(float)
-            phasors.real, phasors.imag = first * np.cos(angle_rad), first * np.sin(angle_rad)
+            magnitude = first.astype(float)
+            phasors.real, phasors.imag = magnitude * np.cos(angle_rad), magnitude * np.sin(angle_rad)
         else:
             phasors.real, phasors.imag = (_known(first), _known(second)) if integer else (first, second)
         if integer:
@@ -137,17 +149,15 @@ class DataLayout:
         for group in self._groups:
             if group.format != Station.data_format:
                 raise ValueError("only the all-float polar format can be encoded")
-            blocks = np.empty((len(frames), len(group.members)), group.dtype)
-            phasors = samples.phasors[:, group.phasors]
+            blocks = np.empty((len(frames), group.count), group.dtype)
+            phasors = samples.phasors[:, group.phasors].reshape(blocks["phasors"].shape)
             blocks["phasors"]["first"], blocks["phasors"]["second"] = np.abs(phasors), np.angle(phasors)
             blocks["stat"] = samples.stat[:, group.members]
             blocks["frequency"] = samples.frequency_hz[:, group.members]
             blocks["rocof"] = samples.rocof_hz_per_s[:, group.members]
-            blocks["analogs"], blocks["digitals"] = (
-                samples.analogs[:, group.analogs],
-                samples.digitals[:, group.digitals],
-            )
-            frames[:, group.bytes.ravel()] = blocks.view(np.uint8)
+            blocks["analogs"] = samples.analogs[:, group.analogs].reshape(blocks["analogs"].shape)
+            blocks["digitals"] = samples.digitals[:, group.digitals].reshape(blocks["digitals"].shape)
+            frames[:, group.bytes] = blocks.view(np.uint8)
         time_base, idcode = self.configuration.time_base, self.configuration.idcode
         soc, fracsec = np.divmod(np.round(samples.time_s % 1 * time_base).astype(np.int64), time_base)
         soc += np.floor(samples.time_s).astype(np.int64)

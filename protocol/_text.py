@@ -23,11 +23,9 @@ def detect_encoding(start: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > len(start) / 4:
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    invalid, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return "cp1252" if 2 * invalid > beyond_ascii else "utf-8"  # one stray byte does not unmake UTF-8
 
 
 def read_text(path: Path) -> str:
@@ -42,4 +40,4 @@ def read_text(path: Path) -> str:
 
 def printable(name: str) -> str:
     """Control characters would let a name forge log lines or drive a terminal."""
-    return "".join(c if c.isprintable() else " " if c == "\xa0" else "?" for c in name.strip())
+    return "".join(c if c.isprintable() else " " if c in "\xa0\n" else "?" for c in name.strip())

@@ -56,6 +56,8 @@ SAME = {
     "trailing commas": each_line(CLEAN, lambda line: line + ",,"),
     "an index column": "".join(f"{k or ''},{line}\n" for k, line in enumerate(CLEAN.splitlines())),
     "a title and a footer": f"sep=,\nExport of 14 March, by time\n\n{CLEAN}\nEnd of export\n",
+    "a row of totals": CLEAN + "Total,9e6,8e4,7e4,6e4\n",
+    "a line break in a name": CLEAN.replace("VoltageMag", '"Voltage\nMag"'),
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n"),
     "a repeated header": CLEAN.replace("\n2026-03-14 12:00:01.000", f"\n{HEADER}\n2026-03-14 12:00:01.000"),
     "thousands marks": re.sub(r",(\d{3})(\d{3}\.\d+)", r',"\1,\2"', CLEAN),
@@ -116,6 +118,7 @@ UNCLEAR = {
     "name them under": table("Time,a,b,c,d"),
     "no rows of data": HEADER,
     "no CSV header": "hello\n",
+    "not a recording": CLEAN.replace("Timestamp", "Date\fTime"),
     "empty": "",
 }
 
