@@ -26,6 +26,7 @@ from ._model import Configuration, Phasor, ProtocolError, Samples, Station
 SCALES = {"V": 1.0, "kV": 1e3, "A": 1.0, "kA": 1e3, "rad": 1.0, "deg": np.pi / 180}
 # No grid has a phase voltage of 700 kV, and no generator that carries a PMU one under 700 V.
 SMALLEST_VOLTS = 700.0
+LAST_TIME_S = 2**32  # in 2106, where C37.118 ends
 
 
 def read_csv(text: TextIO, options: CsvOptions) -> Iterator[Configuration | Samples]:
@@ -118,6 +119,7 @@ class _Clock:
     def read(self, batch: Batch) -> NDArray[np.float64]:
         texts = [" ".join(cells) for cells in zip(*map(batch.text, self.columns), strict=True)]
         time_s = self._from_text(batch, texts) if any(":" in text for text in texts[:50]) else self._from_numbers(batch)
+        time_s[~(np.abs(time_s) < LAST_TIME_S)] = np.nan
         if not self.frames_per_s:
             known = time_s[np.isfinite(time_s)]
             self.frames_per_s, self._offset_s = find_grid(known)

@@ -1,7 +1,7 @@
 """Merge streams by PMU time into one sequence of whole seconds. It never reads the wall clock.
 
-A second is let go once every generator's fastest stream is `reorder_s` past it, or the leading
-stream is `wait_s` past it. A stream whose clock is far from the others' is set aside; the timeline
+A second is let go once every generator's fastest stream is `reorder_s` past it, among those
+within `wait_s` of the leading stream. A stream whose clock is far from the others' is set aside; the timeline
 moves to it only when no other stream still holds the old time.
 """
 
@@ -152,18 +152,20 @@ class Aligner:
 
     def _on_timeline(self, stream: _Stream, time_s: int, end_s: float, seconds: list[AlignedSecond]) -> bool:
         """Whether this second can be written. If the timeline moves to it, `seconds` gets the rest of the old one."""
-        if self._next_s is not None and self._next_s <= time_s <= self._leader_s + self._timing.wait_s:
-            stream.astray = None
-            return True
         if self._next_s is not None:
+            near = abs(time_s - self._leader_s) <= self._timing.wait_s
+            others = any(other.head_s is not None for other in self._streams.values() if other is not stream)
+            if self._next_s <= time_s <= self._leader_s + self._timing.wait_s:
+                stream.astray = None
+                return True
             if stream.astray is None or stream.astray[1] != self._next_s:
                 stream.astray = end_s, self._next_s
-            stream.head_s = None
-            others = any(other.head_s is not None for other in self._streams.values())
-            if others and end_s - stream.astray[0] < self._timing.wait_s:
+            # A slow source that comes back is behind the timeline, which has to wait for it to catch up.
+            stream.head_s = end_s if near else None
+            if others and (near or end_s - stream.astray[0] < self._timing.wait_s):
                 return False
             seconds += self.flush()
-            if abs(time_s - self._leader_s) > self._timing.wait_s:
+            if not near:
                 log.warning("PMU time moved by %+.0f s", time_s - self._leader_s)
         for other in self._streams.values():
             other.head_s = other.astray = None
@@ -171,9 +173,12 @@ class Aligner:
         return True
 
     def _watermark_s(self) -> float:
-        running = [stream for stream in self._streams.values() if stream.head_s is not None]
+        oldest_s = self._leader_s - self._timing.wait_s
+        running = [
+            stream for stream in self._streams.values() if stream.head_s is not None and stream.head_s >= oldest_s
+        ]
         if self._awaited and self.unbound:
-            return self._leader_s - self._timing.wait_s
+            return oldest_s
         slowest_s = self._leader_s
         if len(running) > 1:
             fastest_s = np.full(len(self._site.generator), np.nan)
@@ -181,7 +186,7 @@ class Aligner:
                 fastest_s[stream.binding.units] = np.fmax(fastest_s[stream.binding.units], stream.head_s or 0)
             slowest_s = float(np.nanmin(fastest_s))
         # A frame that is exactly `reorder_s` late is still in time.
-        return max(slowest_s - self._timing.reorder_s - 1 / min(self._rings), self._leader_s - self._timing.wait_s)
+        return max(slowest_s - self._timing.reorder_s - 1 / min(self._rings), oldest_s)
 
     def _release(self, until_s: float) -> list[AlignedSecond]:
         seconds = []

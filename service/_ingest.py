@@ -56,7 +56,7 @@ class Ingest:
                         elif isinstance(event, Rejected):
                             refusal = self._count(source, event) or refusal
             except LinkError as error:
-                if health.up and time.monotonic() - began > STEADY_S:
+                if (health.heard_at or 0) - began > STEADY_S:
                     backoff.reset()
                 self._down(source, refusal or str(error))
             await backoff.wait()

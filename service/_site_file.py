@@ -52,9 +52,9 @@ def load_network(path: Path) -> Network:
 
 def load_divider(site: Site) -> NetworkDivider | None:
     """Over the synchronous generators, in their order."""
-    if site.estimator.rotor_speed != "network" or not site.system.network:
-        return None
     machines = [g for g in site.generator if g.synchronous]
+    if site.estimator.rotor_speed != "network" or not site.system.network or not machines:
+        return None
     reactance_pu, rating_mva = [g.reactance_pu or 0 for g in machines], [g.rating_mva for g in machines]
     try:
         return NetworkDivider(

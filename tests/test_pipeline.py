@@ -162,6 +162,17 @@ def test_sources_with_their_own_rates_and_latencies(tmp_path, clean):
     assert not pipeline.aligner.tallies["far"].dropped
 
 
+def test_a_slow_source_is_not_waited_for_while_it_is_silent_and_is_again_once_it_is_back(tmp_path):
+    rows, pipeline = grid.blocks(120), Pipeline(tmp_path, awaited=["near", "far"])
+    near, far = grid.frames(rows[:, :2]), grid.frames(rows[:, 2:])
+    for second in range(124):
+        pipeline.feed("near", grid.configuration(grid.UNITS[:2]), near[30 * second : 30 * second + 30])
+        if second >= 4 and not 20 <= second < 50:
+            pipeline.feed("far", grid.configuration(grid.UNITS[2:]), far[30 * second - 120 : 30 * second - 90])
+        assert second != 45 or len(pipeline.seconds) == 45
+    assert grid.holds_truth(pipeline.results()[1]["generators"][2])
+
+
 def test_a_standby_takes_over_with_no_gap_and_no_wait(tmp_path, clean):
     frames, pipeline = grid.frames(grid.blocks(120)), Pipeline(tmp_path)
     for second in range(120):

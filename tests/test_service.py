@@ -155,7 +155,7 @@ def test_a_stall_closes_the_period_and_a_stale_estimate_leaves_the_metrics(tmp_p
 
 
 @pytest.mark.parametrize("restart", [False, True])
-def test_results_wait_for_the_broker_and_come_in_order(tmp_path, pdc, restart):
+def test_results_wait_for_the_broker_and_come_in_order(tmp_path, tmp_path_factory, pdc, restart):
     port = free_port()
     write_site(tmp_path, pdc.url, port)
     service = Service(tmp_path, "timing.stall_s=600", "source.timeout_s=600")
@@ -167,7 +167,7 @@ def test_results_wait_for_the_broker_and_come_in_order(tmp_path, pdc, restart):
         pdc.send(FRAMES[PERIOD + 30 : 4 * PERIOD + 30])
         results = service.wait_for_periods(4)
         service.process.send_signal(signal.SIGKILL if restart else signal.SIGSTOP)  # so that we subscribe first
-        with local_broker(tmp_path, port), Subscriber(port) as after:
+        with local_broker(tmp_path_factory.mktemp("fresh"), port), Subscriber(port) as after:
             service.process.send_signal(signal.SIGCONT)
             service = Service(tmp_path) if restart else service
             assert until(lambda: len(found := after.objects("period")) >= 3 and found) == results[1:]
@@ -202,6 +202,7 @@ def test_kill_9_at_seeded_moments_loses_doubles_and_changes_nothing(tmp_path, br
     assert subscriber.texts("status").count("offline") >= 5  # the will
 
 
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
 def test_a_full_disk_stops_nothing_and_is_made_good(tmp_path, pdc, broker_port, subscriber):
     write_site(tmp_path, pdc.url, broker_port)
     with Service(tmp_path, "timing.stall_s=600") as service:
