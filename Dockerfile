@@ -13,7 +13,7 @@ RUN python3 -m venv /opt/swingwatch \
  && /opt/swingwatch/bin/pip install --no-cache-dir --constraint /src/constraints.txt "/src[report]"
 
 FROM ${BASE}
-RUN useradd --system --uid 10001 --user-group --home-dir /var/lib/swingwatch swingwatch \
+RUN useradd --uid 10001 --user-group --home-dir /var/lib/swingwatch swingwatch \
  && install -d -o swingwatch -g swingwatch /var/lib/swingwatch
 COPY --from=build /opt/swingwatch /opt/swingwatch
 ENV PATH=/opt/swingwatch/bin:/usr/local/bin:/usr/bin:/bin MPLCONFIGDIR=/tmp/matplotlib

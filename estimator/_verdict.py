@@ -18,7 +18,7 @@ NOISY_VOLTAGE_PU, NOISY_CURRENT_PU = 2.5e-5, 8e-5  # per root hertz: about four 
 
 TOO_SLOW = "the stream has {} frames/s, and at least {} are needed"
 MISSING = "too much missing data: {:.0f} s of {:.0f} s are usable"
-FROZEN = "the {} is frozen: it repeats one value; check the PMU and the PDC's substitution of lost data"
+FROZEN = "the {} is frozen: it repeats one value; check the PMU, its integer steps, and how the PDC fills gaps"
 COARSE = "the integer steps are too coarse: the {} is unchanged in {:.0%} of samples; send floats or a finer scale"
 NEGATIVE = (
     "H comes out negative: the current is reversed, or is not this unit's; change reverse_current, or the channel"

@@ -18,6 +18,7 @@ from ._csv_columns import (
     named_signal,
     pair_columns,
     split_unit,
+    unit_named,
 )
 from ._csv_table import Batch, Table
 from ._csv_time import AmbiguousDateError, find_grid, midnight_s, numeric_scale, parse_time
@@ -92,10 +93,11 @@ def _signals(table: Table, options: CsvOptions) -> dict[int, Signal]:
         if header in options._columns:
             signals[k] = replace(options._columns[header], unit=split_unit(header)[1])
             continue
-        if table.jsis:
-            signal = jsis_signal(header, table.jsis[0][k], table.jsis[1][k])
-        else:
-            signal = named_signal(header, options._default_station)
+        signal = named_signal(header, options._default_station)
+        if table.jsis and signal and table.headers.count(header) == 1:  # a name for each signal, not each station
+            signal = replace(signal, unit=unit_named(table.jsis[1][k]))
+        elif table.jsis:
+            signal = jsis_signal(header, *(row[k] for row in table.jsis))
         if signal and (signal.station, signal.channel) not in mapped:
             signals[k] = signal
     return signals

@@ -63,7 +63,7 @@ _STATION = r"(?:(?P<station>.*?)[\s_:.\-!/]+)??"
 _PLAIN = re.compile(
     rf"{_STATION}(?:(?P<before>(?:phase{_GAP}[abc])|(?:pos|neg|zero)[a-z]*{_GAP}seq[a-z]*){_GAP})?"
     rf"(?P<quantity>{'|'.join(_QUANTITIES)})(?:{_GAP}(?P<after>{_COMPONENT}))??(?:{_GAP}phasor)?"
-    rf"{_GAP}(?:phase{_GAP}(?=ang))?(?P<part>{_PART})",
+    rf"{_GAP}(?:phase{_GAP}(?=ang))?(?P<part>{_PART})(?:{_GAP}(?P<last>(?:phase{_GAP})?[abc]|l[123]))?",
     re.IGNORECASE,
 )
 # openHistorian's point tags: GPA_SHELBY-PM1:V and GPA_SHELBY-PA1:VH, or GPA_SHELBY:BUS1_V1.MAG
@@ -75,8 +75,9 @@ _LABELLED_TAG = re.compile(
 )
 _FREQUENCY = re.compile(rf"{_STATION}(?:f|fq|freq|frequency)", re.IGNORECASE)
 _STATUS = re.compile(rf"{_STATION}(?:stat|flag|flags|status{_GAP}flags?)|(?P<tag>.+)(?::[A-Z]*S|-SF)", re.IGNORECASE)
-_UNIT_SUFFIX = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|[\s_]+(kv|ka|deg|rad|hz|pu)$|(?<=mag)_([va])$", re.IGNORECASE)
-_JSIS_TYPE = re.compile(r"([VI])P?([MA])")
+_UNIT_SUFFIX = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$|[\s_]+(kv|ka|deg|rad|hz|pu)$", re.IGNORECASE)
+_JSIS_TYPE = re.compile(r"([VI])(?:P|([ABC]))?([MA])")
+_PHASE = re.compile(r"phase[ _]?([abc])\b", re.IGNORECASE)
 _TIME = re.compile(r"(date[\s_/]*)?(time[\s_]*(stamp)?|date)([\s_].*|\(.*)?|t|ts|utc|soc|seconds?|t_s", re.IGNORECASE)
 
 
@@ -88,21 +89,23 @@ def is_jsis_types(cells: Sequence[str]) -> bool:
     return any(_JSIS_TYPE.fullmatch(cell.upper()) for cell in cells)
 
 
-def jsis_signal(name: str, kind: str, unit: str) -> Signal | None:
-    if found := _JSIS_TYPE.fullmatch(kind.upper()):
-        quantity = _QUANTITIES[found[1].lower()]
-        return Signal(name, _PARTS[found[2].lower()], quantity, DEFAULT_CHANNELS[quantity], _unit(unit))
-    return Signal(name, "frequency") if kind.upper() == "F" else None
+def jsis_signal(name: str, kind: str, unit: str, description: str) -> Signal | None:
+    found = _JSIS_TYPE.fullmatch(kind.upper())
+    if not found:
+        return Signal(name, "frequency") if kind.upper() == "F" else None
+    quantity, described = _QUANTITIES[found[1].lower()], _PHASE.search(description)
+    phase = found[2] or (described[1].upper() if described else "")
+    return Signal(name, _PARTS[found[3].lower()], quantity, DEFAULT_CHANNELS[quantity] + phase, unit_named(unit))
 
 
-def _unit(text: str) -> str:
+def unit_named(text: str) -> str:
     return _UNITS.get(text.strip().lower(), text.strip())
 
 
 def split_unit(header: str) -> tuple[str, str]:
     suffix = _UNIT_SUFFIX.search(header)
     return (
-        (header[: suffix.start()], _unit(next(g for g in (*suffix.groups(), "") if g is not None)))
+        (header[: suffix.start()], unit_named(next(g for g in (*suffix.groups(), "") if g is not None)))
         if suffix
         else (header, "")
     )
@@ -120,7 +123,9 @@ def named_signal(header: str, default_station: str) -> Signal | None:
         )
     if plain := _PLAIN.fullmatch(name):
         quantity = _QUANTITIES[plain["quantity"].lower()]
-        component = re.sub(rf"^(phase|ph){_GAP}", "", (plain["before"] or plain["after"] or "").lower())
+        component = re.sub(
+            rf"^(phase|ph){_GAP}", "", (plain["before"] or plain["after"] or plain["last"] or "").lower()
+        )
         component = {"pos": "1", "neg": "2", "zer": "0"}.get(component[:3], component.upper())
         channel = DEFAULT_CHANNELS[quantity] + component
         return Signal(plain["station"] or default_station, _PARTS[plain["part"].lower()], quantity, channel, unit)

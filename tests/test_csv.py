@@ -8,7 +8,7 @@ import pytest
 
 from support import grid
 from swingwatch.protocol import CsvOptions, Phasor, ProtocolError, Samples, read_recording
-from swingwatch.protocol._channels import classify
+from swingwatch.protocol._channels import classify, usable_channels
 
 START = datetime(2026, 3, 14, 12, tzinfo=UTC)
 HEADER = "Timestamp,VoltageMag,VoltageAng,CurrentMag,CurrentAng"
@@ -75,6 +75,10 @@ SAME = {
         "t,V_mag,V_ang_rad,I mag (kA),I angle (rad)", values=VALUES[:COUNT] * [1, np.pi / 180, 1e-3, np.pi / 180]
     ),
     "JSIS": table(JSIS, lambda t: f"{(t - START).total_seconds():.3f}", VALUES[:COUNT] * [1e-3, 1, 1, 1]),
+    "JSIS, a name for each signal": table(
+        "Time,A.V.Mag,A.V.Ang,A.I.Mag,A.I.Ang" + JSIS[12:].replace("kV", "V"),
+        lambda t: f"{(t - START).total_seconds():.3f}",
+    ),
     "openHistorian": table("Timestamp,GPA_X-PM1:V,GPA_X-PA1:VH,GPA_X-PM2:I,GPA_X-PA2:IH"),
     "openHistorian, labelled": table("Timestamp,GPA_X:BUS_V1.MAG,GPA_X:BUS_V1.ANG,GPA_X:GEN_I1.MAG,GPA_X:GEN_I1.ANG"),
     "stations' names": table(
@@ -92,6 +96,20 @@ def test_it_reads_as_the_clean_file(tmp_path, form):
     assert [p.quantity for s in configuration.stations for p in s.phasors] == ["voltage", "current"]
     np.testing.assert_allclose(time_s, START.timestamp() + np.arange(COUNT) / 30, rtol=0, atol=1e-6)
     np.testing.assert_allclose(phasors, PHASORS[:COUNT], rtol=2e-6)
+
+
+@pytest.mark.parametrize(
+    "name", ["{q}{phase}_{part}", "{q}{part}{phase}", "Phase {phase} {q} {part}", "X:L_{q}{phase}.{part}"]
+)
+def test_three_phases(tmp_path, name):
+    header = ",".join(
+        name.format(q=q, phase=phase, part=part) for phase in "ABC" for q in "VI" for part in ("Mag", "Ang")
+    )
+    (station,) = read(tmp_path, table(f"Time,{header}", values=np.tile(VALUES[:COUNT], 3)))[0].stations
+    for quantity, letter in (("voltage", "V"), ("current", "I")):
+        assert [[name[-2:] for name in names] for names in usable_channels(station, quantity)] == [
+            [letter + p for p in "ABC"]
+        ]
 
 
 @pytest.mark.parametrize("cell", ["", "NaN", "N/A", "Bad", "#DIV/0!", "-", "No Data"])
