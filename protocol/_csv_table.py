@@ -18,6 +18,7 @@ from ._text import printable
 
 BATCH_CHARACTERS, MAX_LINE_CHARACTERS, MAX_TITLE_LINES = 8 << 20, 4 << 20, 200
 DELIMITERS = ",;\t|"
+LARGEST_NUMBER = 1e20  # beyond any measurement, and any time in nanoseconds
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _GROUPED = r"^[+-]?\d{1,3}(%s\d{3})+%s\d*$"
 
@@ -135,7 +136,11 @@ class Table:
         return {k: table[str(k)] for k in wanted}
 
     def numbers(self, batch: Batch, column: int) -> NDArray[np.float64]:
-        """NaN for an empty cell or a word (N/A, Bad); an error for digits that are no clear number."""
+        """NaN for an empty cell, a word (N/A, Bad) or a filler (1e38); an error for digits that are no clear number."""
+        values = self._cast(batch, column)
+        return np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan)
+
+    def _cast(self, batch: Batch, column: int) -> NDArray[np.float64]:
         cells = batch.columns[column]
         if self._decimal_mark != ",":
             try:

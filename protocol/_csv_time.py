@@ -85,8 +85,8 @@ def find_grid(times_s: NDArray[np.float64]) -> tuple[int, float]:
             "the times do not advance from row to row: export again with fractions of a second "
             "(a spreadsheet drops them when it saves)"
         )
-    shortest = np.quantile(steps, 0.25)
-    step = steps[np.abs(steps - shortest) < 0.45 * shortest].mean() if len(steps) > 3 else steps.min()
+    shortest = np.quantile(steps, 0.25, method="lower")
+    step = steps[np.abs(steps - shortest) <= 0.45 * shortest].mean() if len(steps) > 3 else steps.min()
     rate = min(USUAL_RATES, key=lambda usual: abs(usual * step - 1))
     phase = np.exp(2j * np.pi * (distinct % 1) * rate).mean()
     if not abs(rate * step - 1) < 0.03 or abs(phase) < 0.7:

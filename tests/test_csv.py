@@ -112,10 +112,17 @@ def test_three_phases(tmp_path, name):
         ]
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "N/A", "Bad", "#DIV/0!", "-", "No Data"])
+@pytest.mark.parametrize("cell", ["", "NaN", "N/A", "Bad", "#DIV/0!", "-", "No Data", "inf", "-1e999", "3.4e38"])
 def test_a_bad_cell_is_one_missing_value(tmp_path, cell):
     phasors = read(tmp_path, CLEAN.replace(f"{VALUES[7, 2]:.6f}", cell))[2]
     assert np.argwhere(np.isnan(phasors)).tolist() == [[7, 1]]
+
+
+@pytest.mark.parametrize("cell", ["1e308", "-1e999"])
+def test_a_time_beyond_all_reason_costs_one_row(tmp_path, cell):
+    lines = SAME["spreadsheet days"].splitlines(keepends=True)
+    lines[8] = cell + lines[8][lines[8].index(",") :]
+    np.testing.assert_allclose(read(tmp_path, "".join(lines))[2], np.delete(PHASORS[:COUNT], 7, axis=0), rtol=2e-6)
 
 
 def test_a_last_row_cut_short_is_not_taken_for_a_number(tmp_path):
@@ -130,6 +137,7 @@ UNCLEAR = {
     "line 9 has 6 cells": CLEAN.replace(f"{VALUES[7, 2]:.6f}", "1,5"),
     "line 32: cannot read the time": CLEAN.replace("2026-03-14 12:00:01.000", "2026-13-14 12:00:01.000"),
     "fractions of a second": re.sub(r"(:\d\d)\.\d+", r"\1", CLEAN),
+    "rows are about 7 s apart": "\n".join([HEADER, *(f"{7 * t},1,2,3,4" for t in (0, 1, 2, 100, 200, 300, 400)), ""]),
     "newest to oldest": "\n".join([HEADER, *CLEAN.splitlines()[:0:-1]]),
     "'pu'": table(values=VALUES[:COUNT] / [2e5, 1, 1, 1]),
     "rename or remove one": table(HEADER.replace("CurrentMag", "V_mag")),
