@@ -2,7 +2,7 @@
 
     python -m benchmarks.accuracy [--seeds N ...] [--cache FOLDER]
 
-Needs the `benchmark` extra. One seed takes about 25 minutes of CPU; the cache keeps the signals.
+Needs the `benchmark` extra. One seed takes about 45 minutes of CPU; the cache keeps the signals.
 """
 
 import argparse
