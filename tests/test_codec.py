@@ -106,7 +106,7 @@ def test_a_slow_rate_and_50_hz_are_read():
 
 def test_control_characters_do_not_survive_in_names():
     (configuration,) = wire.decode(wire.cfg2(wire.station("a\x1b[2J\nb")))
-    assert configuration.stations[0].name == "a?[2J?b"
+    assert configuration.stations[0].name == "a?[2J b"
 
 
 def test_a_false_header_does_not_hold_up_the_frames_behind_it():
