@@ -35,9 +35,10 @@ def _secular_root(
 ) -> NDArray[np.float64]:
     """The secular function is negative below its one positive root, and positive above it."""
     low, high = np.full(len(b2), 1e-60 * s[0, 0] ** 2), np.full(len(b2), 1e20 * s[0, 0] ** 2)
+    s_squared, inside, outside = s**2, b1**2 * (s**2 - eta**2), eta * b2
     for _ in range(BISECTIONS):
         psi = np.sqrt(low * high)
-        above = np.sum(b1**2 * (s**2 - eta**2) / (s**2 + psi) ** 2, axis=0) > (eta * b2 / psi) ** 2
+        above = (inside / (s_squared + psi) ** 2).sum(axis=0) > (outside / psi) ** 2
         low, high = np.where(above, low, psi), np.where(above, psi, high)
     return high
 

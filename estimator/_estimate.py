@@ -26,6 +26,7 @@ Z_95 = 1.96
 # One standard deviation of what no record can reveal: the ratio errors of class 0.2 transformers, and losses.
 SYSTEMATIC_ERROR = 0.005
 MAX_CLASSICAL_RESIDUAL = 0.01
+TRIAL_STEPS = 2  # a pass, with the current turned round: the right way shows at once, and the wrong way never settles
 # How far H can be off, in the published method, where the data cannot confirm the reactance or the network.
 REACTANCE_DOUBT, NETWORK_DOUBT = 0.3, 0.06
 
@@ -190,10 +191,12 @@ def _refined(record: Record, rolled: Workings, shortage: str) -> Estimate:
     flat = flat.take((spectra.time_s * rolled.signals.per_s).astype(int), mode="clip")
     start_h_s = float(np.clip(start.h_s if start else 0, 2, 10))  # noise shrinks the published estimate
     fit = refine(spectra, flat, record.reactance_pu, start_h_s, record.nominal_hz)
-    if verdict.may_be_reversed(fit) and verdict.is_reversed(
-        fit, refine(spectra.with_current_reversed(), flat, record.reactance_pu, start_h_s, record.nominal_hz)
-    ):
-        return Estimate("no_estimate", verdict.NEGATIVE, _angle_jumps=angle_jumps)
+    if verdict.may_be_reversed(fit):
+        turned = spectra.with_current_reversed()
+        if verdict.is_reversed(
+            fit, refine(turned, flat, record.reactance_pu, start_h_s, record.nominal_hz, TRIAL_STEPS)
+        ):
+            return Estimate("no_estimate", verdict.NEGATIVE, _angle_jumps=angle_jumps)
 
     model_error = float(np.hypot(verdict.model_error(fit), SYSTEMATIC_ERROR))
     spread = float(np.exp(Z_95 * min(10, np.hypot(fit.h_relative_error, model_error))))

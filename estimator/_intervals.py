@@ -54,11 +54,11 @@ def _split(level: Array, start: int, stop: int, tolerance: float) -> list[tuple[
     pieces, pending = [], [(start, stop)]
     while pending:
         start, stop = pending.pop()
-        deviation = level[start:stop] - level[start:stop].mean()
+        deviation = level[start:stop] - level[start:stop].sum() / (stop - start)
         if np.abs(deviation).max() <= tolerance or stop - start < 2:
             pieces.append((start, stop))
             continue
         left = np.arange(1, stop - start)
-        cut = start + 1 + int(np.argmax(np.cumsum(deviation)[:-1] ** 2 / (left * left[::-1])))
+        cut = start + 1 + int((deviation.cumsum()[:-1] ** 2 / (left * left[::-1])).argmax())
         pending += [(cut, stop), (start, cut)]
     return pieces

@@ -93,6 +93,7 @@ class Machine:
         self._angle = np.stack(np.broadcast_arrays(cos, -sin, x * cos - r * sin, x * sin + r * cos)) * self._per_flux
         self._power = np.stack([i.imag, i.real, u + 2 * r * i.real, 2 * r * i.imag])
         self._weights = self._power + self._swing * self._angle
+        self._weights_squared = self._weights.real**2 + self._weights.imag**2
         self.residual: Complex = (self._weights * spectra.channels).sum(axis=0)
 
     def power(self) -> Complex:
@@ -101,16 +102,17 @@ class Machine:
 
     def variance(self, noise: Array) -> Array:
         """The noise that these parameters let into the residual."""
-        passed: Array = (noise[:, None, None] * (self._weights.real**2 + self._weights.imag**2)).sum(axis=0)
+        passed: Array = np.einsum("c,csf->sf", noise, self._weights_squared)
         return passed
 
     def jacobian(self, noise: Array) -> Complex:
-        """The derivative of residual / sqrt(variance), times sqrt(variance).
+        """The derivative of residual / sqrt(variance).
 
         Letting the variance move with the parameters is what stops noise from shrinking H.
         """
+        scale = 1 / np.sqrt(self.variance(noise))
         half_variance_slope = self._slope(noise[:, None, None] * self._weights.conj()).real
-        return self._slope(self.spectra.channels) - self.residual / self.variance(noise) * half_variance_slope
+        return self._slope(self.spectra.channels * scale) - self.residual * scale**3 * half_variance_slope
 
     def _slope(self, z: Complex) -> Complex:
         """The derivative of sum(weights * z) by each parameter, in their order."""

@@ -35,7 +35,12 @@ class RefinedFit:
 
 
 def refine(
-    spectra: Spectra, flat: NDArray[np.bool_], reactance_pu: float, start_h_s: float, nominal_hz: float
+    spectra: Spectra,
+    flat: NDArray[np.bool_],
+    reactance_pu: float,
+    start_h_s: float,
+    nominal_hz: float,
+    max_steps: int = MAX_STEPS,
 ) -> RefinedFit:
     """`flat` marks, on `spectra.time_s`, the intervals of constant pm: the first pass rests on them."""
     mean, spread = prior(reactance_pu)
@@ -48,14 +53,16 @@ def refine(
             weights = Weights.first(spectra, flat, variance)
         else:
             weights = weights.learn(machine.residual / np.sqrt(variance), noise[2])
-        problem = _Problem(weights, noise, mean, spread, bounds(reactance_pu), nominal_hz)
+        problem = _Problem(weights, noise, mean, spread, bounds(reactance_pu), nominal_hz, max_steps)
         values, machine = problem.minimise(values, machine, enough)
-    if problem.governor_is_idle(values, machine):
+    jacobian, covariance = problem.uncertainty(machine)
+    if _governor_is_idle(values[GOVERNOR], covariance[GOVERNOR, GOVERNOR]):
         values[GOVERNOR], mean[GOVERNOR], spread[GOVERNOR] = 0, 0, IDLE_GAIN
         values, machine = problem.minimise(values, Machine(values, spectra, nominal_hz), SETTLED[-1])
+        jacobian, covariance = problem.uncertainty(machine)
 
     assert weights is not None
-    covariance, (h_variance, d_variance) = problem.errors(machine)
+    h_variance, d_variance = problem.errors(machine, jacobian, covariance)
     # D's prior is strong beside what the data says of it, so it is taken out of what is reported.
     data_share = 1 - covariance[1, 1] / spread[1] ** 2
     d_known = data_share > 0.02
@@ -85,6 +92,7 @@ class _Problem:
     spread: Array
     bounds: tuple[Array, Array]
     nominal_hz: float
+    max_steps: int
 
     def error(self, machine: Machine) -> Complex:
         return self.weights.to_time(machine.residual / np.sqrt(machine.variance(self.noise)))
@@ -95,15 +103,17 @@ class _Problem:
 
     def linearise(self, machine: Machine, error: Complex) -> tuple[Complex, Array, Array]:
         """The error's Jacobian by frequency, and the gradient and curvature of half the misfit."""
-        jacobian = machine.jacobian(self.noise) / np.sqrt(machine.variance(self.noise))
-        root = np.sqrt(2 * self.weights.in_time)
-        rows = (root * self.weights.to_time(jacobian[:, None])).reshape(len(jacobian), -1).view(float)
+        jacobian, root = machine.jacobian(self.noise), np.sqrt(2 * self.weights.in_time)
+        # Single precision is ample for a slope, and these transforms are the fit's largest cost.
+        rows = (
+            (root * self.weights.to_time(jacobian.astype(np.complex64)[:, None])).reshape(len(jacobian), -1).view(float)
+        )
         return jacobian, rows @ (root * error).ravel().view(float), rows @ rows.T
 
     def minimise(self, values: Array, machine: Machine, enough: float) -> tuple[Array, Machine]:
         error, damping = self.error(machine), 0.1
         cost, reach = self.cost(values, error), np.minimum(self.spread, np.r_[0.5, np.full(len(values) - 1, np.inf)])
-        for _ in range(MAX_STEPS):
+        for _ in range(self.max_steps):
             _, gradient, curvature = self.linearise(machine, error)
             gradient += (values - self.mean) / self.spread**2
             curvature += np.diag(self.spread**-2)
@@ -125,25 +135,19 @@ class _Problem:
                 break
         return values, machine
 
-    def governor_is_idle(self, values: Array, machine: Machine) -> bool:
-        """Whether the data rules out an active governor, and agrees with none. Inside its deadband there is none."""
-        curvature = self.linearise(machine, self.error(machine))[2] + np.diag(self.spread**-2)
-        covariance, gains = np.linalg.inv(curvature)[GOVERNOR, GOVERNOR], values[GOVERNOR]
-        return bool(
-            gains @ np.linalg.solve(covariance, gains) < IDLE_CHI_SQUARED
-            and gains[0] + 2 * np.sqrt(covariance[0, 0]) < ACTIVE_GAIN
-        )
+    def uncertainty(self, machine: Machine) -> tuple[Complex, Array]:
+        """The Jacobian, and the covariance of the parameters that its curvature gives."""
+        jacobian, _, curvature = self.linearise(machine, self.error(machine))
+        return jacobian, np.linalg.inv(curvature + np.diag(self.spread**-2)).astype(float)
 
-    def errors(self, machine: Machine) -> tuple[Array, Array]:
-        """The covariance that the curvature gives, and the resampled variances of log H and D.
+    def errors(self, machine: Machine, jacobian: Complex, covariance: Array) -> list[float]:
+        """The resampled variances of log H and D.
 
         Each block of the record pulls the estimate its own way, and the scatter of those pulls is the
         error that the data shows. Blocks of time catch noise and moves of pm; blocks of frequency catch
         a model that is wrong in the same way all the time. The larger counts.
         """
         w, spectra, error = self.weights, self.weights.spectra, self.error(machine)
-        jacobian, _, curvature = self.linearise(machine, error)
-        covariance = np.linalg.inv(curvature + np.diag(self.spread**-2))
         pull = 2 * w.in_frequency * np.sum(w.bands * w.to_frequency(w.in_time * error), axis=0)
         variances = []
         for row in covariance[:2]:
@@ -154,7 +158,15 @@ class _Problem:
             from_prior = np.sum((row / self.spread) ** 2)
             variances.append(scatter + from_prior)
         variances[0] = max(variances[0], covariance[0, 0])  # a short record has too few blocks to go by
-        return covariance.astype(float), np.array(variances)
+        return variances
+
+
+def _governor_is_idle(gains: Array, covariance: Array) -> bool:
+    """Whether the data rules out an active governor, and agrees with none. Inside its deadband there is none."""
+    return bool(
+        gains @ np.linalg.solve(covariance, gains) < IDLE_CHI_SQUARED
+        and gains[0] + 2 * np.sqrt(covariance[0, 0]) < ACTIVE_GAIN
+    )
 
 
 def _scatter(pulls: Array, block: float) -> float:

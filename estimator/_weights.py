@@ -75,8 +75,11 @@ class Weights:
         low, high = np.searchsorted(self.spectra.hz, FLOOR_BAND_HZ)
         return float(np.median(self.excess[low:high]))
 
-    def to_time(self, spectrum: Complex) -> Complex:
-        return fft.ifft(spectrum * (self.in_frequency * self.bands), self.in_time.shape[-1], norm="ortho")
+    def to_time(self, spectrum: NDArray[np.complexfloating]) -> Complex:
+        """Each band's signal, in the precision of `spectrum`."""
+        gains = (self.in_frequency * self.bands).astype(spectrum.dtype)
+        signals: Complex = fft.ifft(spectrum * gains, self.in_time.shape[-1], norm="ortho")
+        return signals
 
     def to_frequency(self, signals: Complex) -> Complex:
         return fft.fft(signals, norm="ortho")[..., : len(self.spectra.hz)]
