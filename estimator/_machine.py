@@ -111,14 +111,15 @@ class Machine:
         Letting the variance move with the parameters is what stops noise from shrinking H.
         """
         scale = 1 / np.sqrt(self.variance(noise))
-        half_variance_slope = self._slope(noise[:, None, None] * self._weights.conj()).real
-        return self._slope(self.spectra.channels * scale) - self.residual * scale**3 * half_variance_slope
+        both = np.stack([self.spectra.channels * scale, noise[:, None, None] * self._weights.conj()], axis=1)
+        slope, half_variance_slope = self._slope(both).swapaxes(0, 1)
+        return slope - self.residual * scale**3 * half_variance_slope.real
 
     def _slope(self, z: Complex) -> Complex:
-        """The derivative of sum(weights * z) by each parameter, in their order."""
+        """The derivative of sum(weights * z) by each parameter, in their order. z is (channels, cases, ...)."""
         p, x, cos, sin, w = self._p, self._x, self._cos, self._sin, self._to_speed
         u, i = self.spectra.voltage_pu, self.spectra.current_pu
-        delta = (self._angle * z).sum(axis=0)
+        delta = (self._angle[:, None] * z).sum(axis=0)
         gain = self._swing * self._per_flux
         along, across = cos * z[2] + sin * z[3] - self._id * delta, cos * z[3] - sin * z[2] - self._iq * delta
         by_x = gain * along

@@ -26,5 +26,5 @@ def frozen_samples(v: NDArray[np.complex128], i: NDArray[np.complex128], frames_
 def stillest_channel(v: NDArray[np.complex128], i: NDArray[np.complex128]) -> tuple[str, float]:
     """The channel that most often fails to change from one sample to the next, and how often."""
     known = np.isfinite(v[1:] * v[:-1] * i[1:] * i[:-1])
-    shares = np.vstack([_unchanged(v), _unchanged(i)])[:, known].sum(axis=1) / max(1, known.sum())
+    shares = (np.vstack([_unchanged(v), _unchanged(i)]) & known).sum(axis=1) / max(1, known.sum())
     return CHANNELS[int(shares.argmax())], float(shares.max())

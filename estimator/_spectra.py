@@ -74,13 +74,13 @@ def find_jumps(channels: Array, frames_per_s: int) -> NDArray[np.bool_]:
     jumps = np.zeros(channels.shape, bool)
     if known.sum() < frames_per_s:
         return jumps
-    bend = bend[:, known]
+    bend = bend.compress(known, axis=1)  # unlike an index, compress and take keep each row contiguous
     seconds = bend[:, : bend.shape[1] // frames_per_s * frames_per_s].reshape(4, -1, frames_per_s)
     local = np.partition(seconds, frames_per_s // 2, axis=-1)[..., frames_per_s // 2]
     # The mean stands in for integer channels that mostly do not change at all.
     usual = np.maximum(local, np.median(seconds.mean(axis=-1), axis=-1, keepdims=True))
     second = np.minimum(np.arange(bend.shape[1]) // frames_per_s, usual.shape[1] - 1)
-    jumps[:, known] = bend > JUMP * usual[:, second] + 1e-6
+    jumps[:, known] = bend > (JUMP * usual + 1e-6).take(second, axis=1)
     return jumps
 
 
@@ -112,14 +112,13 @@ def make_spectra(channels: Array, bad: NDArray[np.bool_], frames_per_s: int) -> 
         return None
 
     u, along, across = operating_point[:, kept]
-    z = fft.rfft(_close_ends(filled[:, starts[kept, None] + np.arange(length)], frames_per_s), size)[..., 1:] / np.sqrt(
-        length
-    )
-    angle = z[0] / (1 - np.exp(-2j * np.pi * hz / frames_per_s))
+    segments = _close_ends(filled.take(starts[kept, None] + np.arange(length), axis=1), frames_per_s)
+    low, high = np.searchsorted(hz, NOISE_BAND_HZ)
+    z = fft.rfft(segments, size)[..., 1 : high + 1] * length**-0.5
+    angle = z[0] / (1 - np.exp(-2j * np.pi * hz[:high] / frames_per_s))
     z = np.stack([u * angle, z[1], z[2] - across * angle, z[3] + along * angle])
 
     # The noise band goes back into time, so that a median over its cells is blind to a fault or a gap.
-    low, high = np.searchsorted(hz, NOISE_BAND_HZ)
     taper = np.hanning(high - low - (high - low) % NOISE_CELLS)
     cells = fft.ifft(z[..., low : low + len(taper)] * taper / np.sqrt(np.mean(taper**2)), norm="ortho")
     cells = cells.reshape(4, NOISE_CELLS * kept.sum(), -1)
@@ -133,10 +132,10 @@ def make_spectra(channels: Array, bad: NDArray[np.bool_], frames_per_s: int) -> 
 
 def _fill(channels: Array, bad: NDArray[np.bool_], frames_per_s: int) -> Array:
     """Run a line across each gap, between the means on either side. The fit gives it no weight."""
-    width, good, gaps = round(0.4 * frames_per_s), np.flatnonzero(~bad), np.flatnonzero(bad)
-    filled = np.where(bad, 0, channels)
-    means = uniform_filter1d(filled, width)[:, good] / uniform_filter1d(1.0 - bad, width)[good]
-    filled[:, gaps] = [np.interp(gaps, good, mean) for mean in means]
+    width, gaps = round(0.4 * frames_per_s), np.flatnonzero(bad)
+    filled, edges = np.where(bad, 0, channels), np.flatnonzero(maximum_filter1d(bad, 3) & ~bad)
+    means = uniform_filter1d(filled, width)[:, edges] / uniform_filter1d(1.0 - bad, width)[edges]
+    filled[:, gaps] = [np.interp(gaps, edges, mean) for mean in means]
     return filled
 
 
