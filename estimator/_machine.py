@@ -113,7 +113,8 @@ class Machine:
         scale = 1 / np.sqrt(self.variance(noise))
         both = np.stack([self.spectra.channels * scale, noise[:, None, None] * self._weights.conj()], axis=1)
         slope, half_variance_slope = self._slope(both).swapaxes(0, 1)
-        return slope - self.residual * scale**3 * half_variance_slope.real
+        jacobian: Complex = slope - self.residual * scale**3 * half_variance_slope.real
+        return jacobian
 
     def _slope(self, z: Complex) -> Complex:
         """The derivative of sum(weights * z) by each parameter, in their order. z is (channels, cases, ...)."""
