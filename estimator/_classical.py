@@ -1,10 +1,9 @@
 """Test whether a machine is a constant EMF behind a reactance, as the published method assumes."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ._rolling import low_pass
+from ._rolling import filter_and_thin, low_pass
 
 MAX_RIPPLE = 0.02  # of the EMF's magnitude, over the terminal voltage's; exciters and PMU noise give far more
 
@@ -14,9 +13,8 @@ def constant_emf_reactance(
 ) -> float | None:
     """The x that holds |V + jxI|^2 = |V|^2 + 2xQ + x^2 |I|^2 still, or None if no x does."""
     taps = np.convolve(low_pass(frames_per_s), [1, -1])
-    terms = np.array([abs(v) ** 2, 2 * (v * i.conj()).imag, abs(i) ** 2])
     thin = max(1, frames_per_s // 10)  # nothing faster passes the filter
-    terms = np.einsum("...k,k->...", sliding_window_view(terms, len(taps), axis=-1)[:, ::thin], taps)
+    terms = filter_and_thin(np.array([abs(v) ** 2, 2 * (v * i.conj()).imag, abs(i) ** 2]), taps, thin)
     terms = terms[:, np.isfinite(terms).all(axis=0)]
     g = terms @ terms.T
     ripple = np.polynomial.Polynomial([g[0, 0], 2 * g[0, 1], 2 * g[0, 2] + g[1, 1], 2 * g[1, 2], g[2, 2]])

@@ -54,7 +54,7 @@ def _split(level: Array, start: int, stop: int, tolerance: float) -> list[tuple[
     pieces, pending = [], [(start, stop)]
     while pending:
         start, stop = pending.pop()
-        deviation = level[start:stop] - level[start:stop].sum() / (stop - start)
+        deviation = level[start:stop] - level[start:stop].mean()
         if np.abs(deviation).max() <= tolerance or stop - start < 2:
             pieces.append((start, stop))
             continue

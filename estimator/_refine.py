@@ -105,9 +105,8 @@ class _Problem:
         """The error's Jacobian by frequency, and the gradient and curvature of half the misfit."""
         jacobian, root = machine.jacobian(self.noise), np.sqrt(2 * self.weights.in_time)
         # Single precision is ample for a slope, and these transforms are the fit's largest cost.
-        rows = (
-            (root * self.weights.to_time(jacobian.astype(np.complex64)[:, None])).reshape(len(jacobian), -1).view(float)
-        )
+        slopes = self.weights.to_time(jacobian.astype(np.complex64)[:, None])
+        rows = (root * slopes).reshape(len(jacobian), -1).view(float)
         return jacobian, rows @ (root * error).ravel().view(float), rows @ rows.T
 
     def minimise(self, values: Array, machine: Machine, enough: float) -> tuple[Array, Machine]:

@@ -79,6 +79,12 @@ def low_pass(frames_per_s: int) -> Array:
     return normalised
 
 
+def filter_and_thin(x: Array, taps: Array, thin: int) -> Array:
+    """The weighted sum over every `thin`-th whole window of the last axis."""
+    sums: Array = np.einsum("...k,k->...", sliding_window_view(x, len(taps), axis=-1)[..., ::thin, :], taps)
+    return sums
+
+
 def swing_signals(
     voltage_pu: NDArray[np.complexfloating],
     current_pu: NDArray[np.complexfloating],
@@ -97,9 +103,7 @@ def swing_signals(
 
     def filtered(x: Array, taps: Array) -> Array:
         padding = [(0, 0)] * (x.ndim - 1) + [((len(taps) - 1) // 2, len(taps) // 2)]
-        windows = sliding_window_view(np.pad(x, padding, constant_values=np.nan), len(taps), axis=-1)
-        result: Array = np.einsum("...k,k->...", windows[..., ::thin, :], taps)
-        return result
+        return filter_and_thin(np.pad(x, padding, constant_values=np.nan), taps, thin)
 
     pu_per_step = frames_per_s / (2 * np.pi * nominal_hz)
     speed = pu_per_step * filtered(step_rad, np.convolve(taps, FIRST_DERIVATIVE))
