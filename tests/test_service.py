@@ -290,6 +290,7 @@ def test_a_hot_standby_over_sockets(tmp_path, pdc, clean):
         (tmp_path / "site.toml").write_text(grid.site_text(tables=tables))
         with Service(tmp_path) as service:
             pdc.send(FRAMES[:900])
+            until(lambda: service.metric("frames_received_total") == 900)  # or the standby could overtake the burst
             standby.send(FRAMES[800:900])
             until(lambda: service.metric("frames_received_total") == 1000)
             pdc.kill()
