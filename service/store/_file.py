@@ -93,7 +93,8 @@ def open_to_read(path: Path) -> sqlite3.Connection:
 
 def _open_read_only(path: Path, *, immutable: bool) -> sqlite3.Connection:
     address = "file://" + "/" * (not path.as_posix().startswith("/")) + quote(os.fsencode(path.as_posix()), "/:")
-    db = sqlite3.connect(f"{address}?mode=ro&immutable={immutable:d}", BUSY_S, check_same_thread=False, uri=True)
+    uri = f"{address}?mode=ro&immutable={immutable:d}"
+    db = sqlite3.connect(uri, timeout=BUSY_S, check_same_thread=False, uri=True)
     try:
         if format_of(db, path) == 1:
             db.executescript(f"PRAGMA temp_store = MEMORY; {FORMAT_1_SEEN_AS_2}")
@@ -185,7 +186,7 @@ class StoreFile:
         if not _is_writable(path):
             raise StoreError(f"{path}: it or its folder is read-only")
         self._prepare_side_files()
-        db = sqlite3.connect(path, BUSY_S, check_same_thread=False)
+        db = sqlite3.connect(path, timeout=BUSY_S, check_same_thread=False)
         try:
             version = format_of(db, path)
             self._check(db)

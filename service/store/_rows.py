@@ -106,7 +106,7 @@ def fit_key(name: str) -> str:
 def ask_for_reset(path: Path, name: str) -> None:
     """The service holds the tracks in memory, so it has to drop one itself: at once if it runs, or when it starts."""
     try:
-        with closing(sqlite3.connect(path, PATIENCE_S)) as db, db:
+        with closing(sqlite3.connect(path, timeout=PATIENCE_S)) as db, db:
             if format_of(db, path) < len(MIGRATIONS):
                 raise InputError(f"{path}: the store has an earlier format; `swingwatch run` upgrades it")
             db.execute("INSERT OR IGNORE INTO resets VALUES (?)", (name,))
