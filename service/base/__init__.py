@@ -6,11 +6,13 @@ from ._limits import memory_limit_bytes, usable_cores
 from ._processes import Processes, run_here
 from ._tasks import run_until_stopped, until_first_ends
 from ._times import parse_time_s
+from ._version import installed_version
 
 __all__ = [
     "Backoff",
     "InputError",
     "Processes",
+    "installed_version",
     "memory_limit_bytes",
     "near_matches",
     "parse_time_s",

@@ -3,14 +3,27 @@
 import asyncio
 from contextlib import aclosing, suppress
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from swingwatch.protocol import Configuration, Samples
 from swingwatch.service.archive import folder_problem
-from swingwatch.service.base import problems_in
+from swingwatch.service.base import problems_in, run_until_stopped
+from swingwatch.service.commands.common import (
+    Settings,
+    SiteFile,
+)
 from swingwatch.service.live import has_long_names
 from swingwatch.service.outputs import read_password, tls_context
 from swingwatch.service.pipeline import Aligner, Binding, Coverage, Doubles, Wiring, admit_rate
-from swingwatch.service.site import Site, Source, load_divider, load_network
+from swingwatch.service.site import (
+    Site,
+    Source,
+    load_divider,
+    load_network,
+    load_site,
+)
 from swingwatch.service.sources import LinkError, listen
 
 SPONTANEOUS_S, PHASES_S = 3, 2
@@ -90,3 +103,14 @@ async def check_site(site: Site, site_file: Path, seconds: float | None = None) 
         raise problems_in(site_file, problems)
     load_divider(site)
     return [*notes, f"{site_file} is valid: {len(site.generator)} generators, {len(site.source)} sources."]
+
+
+def check(
+    site_file: SiteFile,
+    settings: Settings = None,
+    seconds: Annotated[
+        float | None, Option(min=10, help="Take data for this long, to find one machine at two PMUs.")
+    ] = None,
+) -> None:
+    """Validate a site file, against its streams too if they are reachable."""
+    print(*run_until_stopped(check_site(load_site(site_file, settings or ()), site_file, seconds)) or (), sep="\n")

@@ -2,18 +2,28 @@
 
 import asyncio
 import json
+import logging
+import sys
 import tempfile
 from importlib.resources import files
 from pathlib import Path
+from typing import Annotated
 
 import aiomqtt
 from rich.console import Console
+from typer import Option
 
-from swingwatch.service.base import until_first_ends
+from swingwatch.service.base import run_until_stopped, until_first_ends
+from swingwatch.service.commands.common import (
+    out,
+)
 from swingwatch.service.live import run_service
 from swingwatch.service.outputs import period_table
 from swingwatch.service.results import PeriodResult
-from swingwatch.service.site import DEFAULT_PORTS, load_site
+from swingwatch.service.site import (
+    DEFAULT_PORTS,
+    load_site,
+)
 
 from ._broker import free_port, local_broker
 from ._demo_grid import BATTERY_H_S, demo_frames
@@ -81,3 +91,18 @@ async def _show(console: Console, client: aiomqtt.Client, true_h_s: dict[str, fl
             console.print(period_table(PeriodResult.model_validate(payload), CRITICAL_MWS, true_h_s), "")
         else:
             console.print(json.dumps(payload) + "\n", soft_wrap=True)
+
+
+PIPED_DEMO_S = 40
+
+
+def demo(
+    speed: Annotated[float, Option(min=0.1, help="Times real time.")] = 20,
+    seconds: Annotated[float | None, Option(min=0, help="Stop after this long; 0 for never. In a pipe, 40.")] = None,
+    port: Annotated[int | None, Option(min=0, max=65535, help="For the live page; 9464 if that is free.")] = None,
+) -> None:
+    """Run the whole system on loopback, from a bundled recording."""
+    logging.getLogger("swingwatch").setLevel(logging.WARNING)
+    run_until_stopped(
+        run_demo(out, speed, PIPED_DEMO_S if seconds is None and not sys.stdout.isatty() else seconds, port)
+    )

@@ -6,8 +6,22 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from swingwatch.estimator.unit import MIN_FRAMES_PER_S
+from swingwatch.protocol.files import Recording
+from swingwatch.service.commands.common import (
+    CsvSite,
+    Idcode,
+    Origin,
+    Seconds,
+    Settings,
+    listen_to,
+    live_source,
+    out,
+    survey_recording,
+)
 from swingwatch.service.outputs import new_table, number
+from swingwatch.service.pipeline import reading
 from swingwatch.service.results import timestamp
+from swingwatch.service.site import load_csv_table
 from swingwatch.service.sources import StreamSurvey, Survey, level, noise_floor, obstacle
 
 
@@ -55,3 +69,14 @@ def _describe_stream(stream: StreamSurvey) -> Iterator[RenderableType]:
     for reason, names in by_obstacle.items():
         yield Text(f"Cannot serve, as {reason}: {', '.join(names)}")
     yield Text("")
+
+
+def inspect(
+    origin: Origin, seconds: Seconds = 5, idcode: Idcode = None, site: CsvSite = None, settings: Settings = None
+) -> None:
+    """Show the stations, channels, rate, gaps and noise of a live source or a recording."""
+    csv, source = load_csv_table(site, settings or ()), live_source(origin, idcode)
+    with reading():
+        survey = listen_to(source, seconds) if source else survey_recording(Recording(origin, csv.options()))
+    for part in describe_survey(survey):
+        out.print(part)

@@ -2,10 +2,17 @@
 
 import logging
 from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
 
 from swingwatch.protocol import Samples
 from swingwatch.protocol.c37118 import FrameWriter
-from swingwatch.service.base import InputError
+from swingwatch.service.base import InputError, run_until_stopped
+from swingwatch.service.commands.common import (
+    Idcode,
+    source_at,
+)
 from swingwatch.service.site import Source
 from swingwatch.service.sources import LinkError, listen
 
@@ -32,3 +39,13 @@ async def record_source(source: Source, path: Path, seconds: float | None) -> No
         raise InputError(f"{path}: {error.strerror}") from None
     except LinkError as error:
         raise InputError(str(error)) from None
+
+
+def record(
+    url: str,
+    output: Annotated[Path, Argument(metavar="OUT.c37")],
+    seconds: Annotated[float | None, Option(min=0.1, help="Stop after this long, not at Ctrl-C.")] = None,
+    idcode: Idcode = None,
+) -> None:
+    """Save a live stream to a file."""
+    run_until_stopped(record_source(source_at(url, idcode), output, seconds))

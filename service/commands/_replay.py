@@ -6,6 +6,9 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
 
 from swingwatch.protocol import Configuration, Decoder, Samples
 from swingwatch.protocol.c37118 import (
@@ -19,8 +22,15 @@ from swingwatch.protocol.c37118 import (
     encode_frame,
 )
 from swingwatch.protocol.files import Recording
-from swingwatch.service.base import InputError
+from swingwatch.service.base import InputError, run_until_stopped
+from swingwatch.service.commands.common import (
+    CsvSite,
+    Idcode,
+    Recordings,
+    Settings,
+)
 from swingwatch.service.pipeline import recorded_events
+from swingwatch.service.site import load_csv_table
 
 log = logging.getLogger(__name__)
 SLOW_CLIENT_S, MAX_WRITE_FRAMES = 120, 256
@@ -155,3 +165,26 @@ class ReplayServer:
                 client.write(encode_configuration(configuration, FrameType.CFG1))
         elif command in (Command.SEND_CFG2, Command.SEND_CFG3):
             client.write(configuration.frames or encode_configuration(configuration))
+
+
+def replay(
+    recording: Recordings,
+    port: Annotated[int, Option(min=0, max=65535)] = 4712,
+    speed: Annotated[float, Option(min=0, help="Times real time; 0 for as fast as the client reads.")] = 1,
+    loop: Annotated[bool, Option("--loop", help="Start again at the end, with later timestamps.")] = False,
+    now: Annotated[bool, Option("--now", help="Shift the timestamps so that the first is the present.")] = False,
+    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+    idcode: Idcode = None,
+    site: CsvSite = None,
+    settings: Settings = None,
+) -> None:
+    """Play a recording as a PDC would, over TCP."""
+    options = load_csv_table(site, settings or ()).options()
+    frames = restamped(lambda: recorded_frames(Recording(recording, options), idcode), loop=loop, now=now)
+
+    async def serve() -> None:
+        server = ReplayServer(frames, speed)
+        log.info("playing %s on tcp://%s:%d", Recording(recording), host, await server.listen(host, port))
+        await server.play()
+
+    run_until_stopped(serve())

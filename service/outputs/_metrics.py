@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from importlib.metadata import version
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from swingwatch.estimator.unit import Reason
+from swingwatch.service.base import installed_version
 from swingwatch.service.pipeline import Flaw, State
 from swingwatch.service.results import GeneratorResult
 
@@ -82,7 +82,7 @@ METRICS = {
     "archive_dropped_frames_total": ("", "Frames that could not be archived"),
 }
 Sample = tuple[str, tuple[str, ...], float | None]
-VERSION = version("swingwatch")
+VERSION = installed_version()
 
 
 def _times(value: float | None, factor: float) -> float | None:

@@ -4,7 +4,7 @@ import json
 
 from support import PAPER, ROOT, grid, surface, swingwatch, until
 from support.parts import Service
-from swingwatch.service.commands._cli import app
+from swingwatch.service.commands._cli import command_line
 from swingwatch.service.results import json_schema
 from swingwatch.service.site import Site
 
@@ -44,7 +44,7 @@ def test_python_names_and_arguments():
 
 
 def test_commands_and_flags():
-    assert broken(surface.commands(app), "command") == []
+    assert broken(surface.commands(command_line()), "command") == []
 
 
 def test_site_file_keys():

@@ -4,12 +4,12 @@ import io
 import tomllib
 from contextlib import redirect_stdout
 
-from swingwatch.service.commands._cli import app
+from swingwatch.service.commands._cli import command_line
 
 
 def command(*words):
     with redirect_stdout(io.StringIO()) as text:
-        app(list(map(str, words)), standalone_mode=False)
+        command_line(words[:1])(list(map(str, words)), standalone_mode=False)
     return text.getvalue()
 
 

@@ -14,8 +14,8 @@ from swingwatch.protocol.c37118 import encode_configuration
 from swingwatch.protocol.files import Recording
 from swingwatch.service import analyze
 from swingwatch.service.base import InputError
-from swingwatch.service.commands._progress import Pace
 from swingwatch.service.commands._replay import recorded_frames
+from swingwatch.service.commands.common._progress import Pace
 
 BASES = "--set", f"csv.base_kv={formats.BASE_KV}", "--set", f"csv.base_mva={formats.BASE_MVA}"
 ISO_NE, SUB6 = SHARED / "real/ISO-NE_case3.csv", "Sub:6:Gen:Gen1"

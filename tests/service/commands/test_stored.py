@@ -12,7 +12,8 @@ from support import grid, swingwatch, until
 from support.parts import Service
 from support.stores import NOON_S, execute, released_store, row, site_in
 from swingwatch.service.base import InputError
-from swingwatch.service.commands._stored import export, reset
+from swingwatch.service.commands._service import reset
+from swingwatch.service.commands.planning import export
 from swingwatch.service.store import History, Reader
 
 ODD = ['=1+1 "x"/<script>', "Bełchatów, 1", "-G\\'s"]
@@ -48,7 +49,7 @@ def test_export_and_reset_beside_the_running_service(tmp_path, pdc):
 
 
 def test_a_reset_waits_for_the_service_to_start(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("swingwatch.service.commands._stored.RESET_PATIENCE_S", 0)
+    monkeypatch.setattr("swingwatch.service.commands._service.RESET_PATIENCE_S", 0)
     released_store(tmp_path)
     with History(site := site_in(tmp_path)):
         pass

@@ -1,24 +1,30 @@
-"""The commands that work on the store, beside a running service or without one: export and reset."""
+"""The command `export`."""
 
 import logging
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from swingwatch.service.base import InputError, near_matches
+from swingwatch.service.base import InputError
+from swingwatch.service.commands.common import (
+    STANDARD_OUTPUT,
+    Settings,
+    SiteFile,
+    need_name,
+    needing_the_report_extra,
+    reading_store,
+    span_s,
+    writing,
+)
 from swingwatch.service.outputs import CsvWriter, TableRow, generator_row, parquet_writer, rows_of
 from swingwatch.service.results import GeneratorPeriod, PeriodResult, PeriodTotals
-from swingwatch.service.site import Site, load_site
-from swingwatch.service.store import Reader, StoreError, Window, ask_for_reset
-
-from ._options import STANDARD_OUTPUT, Settings, SiteFile, needing_the_report_extra, span_s, writing
+from swingwatch.service.site import load_site
+from swingwatch.service.store import Reader, Window
 
 log = logging.getLogger(__name__)
-RESET_PATIENCE_S = 3
 
 
 def export(
@@ -44,9 +50,9 @@ def export(
     if report and generator is not None:
         raise InputError("--report is on the whole site, so it takes no --generator")
     inputs = site_file, site.store.path
-    with _reading(site) as reader, ExitStack() as stack:
+    with reading_store(site) as reader, ExitStack() as stack:
         if generator is not None:
-            _need_name(generator, reader.names() | {g.name for g in site.generator})
+            need_name(generator, reader.names() | {g.name for g in site.generator})
         if report:
             with needing_the_report_extra():
                 from swingwatch.service.outputs.report import report_over_days
@@ -65,36 +71,6 @@ def export(
                 sink(row)
         if not found:
             log.warning("%s holds no such result", site.store.path)
-
-
-def reset(
-    site_file: SiteFile, generator: Annotated[str, Argument(metavar="GENERATOR")], settings: Settings = None
-) -> None:
-    """Start a generator's tracking again, as after work on the machine. Its history stays."""
-    site = load_site(site_file, settings or ())
-    _need_name(generator, {g.name for g in site.generator})
-    with _reading(site) as reader:
-        ask_for_reset(site.store.path, generator)
-        deadline = time.monotonic() + RESET_PATIENCE_S
-        while (waiting := generator in reader.resets()) and time.monotonic() < deadline:
-            time.sleep(0.1)
-    when = "will start again as soon as the service runs and is free" if waiting else "has started again"
-    print(f"The tracking of {generator} {when}.")
-
-
-@contextmanager
-def _reading(site: Site) -> Iterator[Reader]:
-    if not site.store.path.is_file():
-        raise InputError(f"{site.store.path}: no store is there; if the service has another, --set store.path=...")
-    try:
-        yield Reader(site.store.path)
-    except StoreError as error:
-        raise InputError(f"the store cannot be read: {error}") from None
-
-
-def _need_name(name: str, known: set[str]) -> None:
-    if name not in known:
-        raise InputError(f"no generator is named {name!r}; {near_matches(name, sorted(known))}")
 
 
 def _window(since: str | None, until: str | None) -> Window:
