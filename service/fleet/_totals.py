@@ -97,7 +97,7 @@ class Fleet:
 
     def _group(self, members: Indices, roster: Roster) -> _Group:
         members = members[~np.isin(members, list(roster.doubles))]
-        load_mws = (self._site.load.h_s if self._site.load else 0) * (roster.demand_mw or 0)
+        load_mws = ((self._site.load and self._site.load.h_s) or 0) * (roster.demand_mw or 0)
         for table in (self._best_mws, self._least_mws):
             table[:, self._load] = load_mws, LOAD_ERROR * load_mws, 0
         online, unseen = np.append(roster.online, True)[members], np.append(roster.unseen, roster.load_unseen)[members]

@@ -1,9 +1,11 @@
 """What the history routes give: pieces of a period result, each with the period's span."""
 
-from ._models import AreaTotals, GeneratorResult, Model, SystemTotals
+from ._models import AreaTotals, GeneratorResult, IslandTotals, Model, SystemTotals
 
 
 class Span(Model):
+    """A period's start and end."""
+
     start: str
     end: str
 
@@ -13,6 +15,7 @@ class PeriodTotals(Span):
 
     system: SystemTotals
     areas: tuple[AreaTotals, ...]
+    islands: tuple[IslandTotals, ...] = ()
 
 
 class GeneratorPeriod(GeneratorResult, Span):

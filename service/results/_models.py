@@ -1,6 +1,7 @@
 """The period result and the live message. A field is only ever added, with a default for stored results."""
 
 import math
+from enum import StrEnum
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict
@@ -21,7 +22,40 @@ Interval = tuple[Number, Number]
 UnitState = Literal["online", "offline", "unseen"]
 
 
+class UnseenCause(StrEnum):
+    """Why a unit's state is not known. Causes may be added."""
+
+    NO_DATA = "no_data"
+    INVALID_DATA = "invalid_data"
+    FROZEN_DATA = "frozen_data"
+    WRONG_VOLTAGE = "wrong_voltage"
+    WRONG_FREQUENCY = "wrong_frequency"
+    STATUS_DISAGREES = "status_disagrees"
+    LOW_CURRENT = "low_current"
+    NO_STATUS = "no_status"
+    ISLAND_UNKNOWN = "island_unknown"
+
+    @property
+    def wording(self) -> str:
+        return _CAUSES[self]
+
+
+_CAUSES = {
+    UnseenCause.NO_DATA: "no data comes from its PMU",
+    UnseenCause.INVALID_DATA: "its PMU's data is marked invalid, has lost time sync, or is filler",
+    UnseenCause.FROZEN_DATA: "its PMU's values repeat",
+    UnseenCause.WRONG_VOLTAGE: "its voltage is far from nominal_kv: check its VT, and that the PMU is this unit's",
+    UnseenCause.WRONG_FREQUENCY: "it is not at the grid's frequency",
+    UnseenCause.STATUS_DISAGREES: "it carries current, but its status says that it is off line",
+    UnseenCause.LOW_CURRENT: "it draws little current, which may be station load alone",
+    UnseenCause.NO_STATUS: "its status has not come, or cannot be read",
+    UnseenCause.ISLAND_UNKNOWN: "the grid is split, and no PMU shows which island it is in",
+}
+
+
 class Model(BaseModel):
+    """Anything that is published."""
+
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 
@@ -35,6 +69,8 @@ class Parts(Model):
 
 
 class PartIntervals(Model):
+    """The 95 % interval of each part."""
+
     measured: Interval
     virtual: Interval
     nameplate: Interval
@@ -61,20 +97,83 @@ class Totals(Model):
     """The part of the energy that rests on a last known state."""
     parts_mws: Parts | None = None
     parts_interval_mws: PartIntervals | None = None
+    worst_loss: str | None = None
+    """The unit, infeed or contingency that `largest_loss_mw` and the RoCoF are for."""
+    critical_energy_mws: Figure = None
+    """The level that the energy is held against."""
+    alarm: bool | None = None
+    """Whether the energy is below that level. Null if there is no level, or if that cannot be ruled out."""
 
 
 class Named(Model):
+    """Anything that has a name in the site file."""
+
     name: str
 
 
 class AreaTotals(Totals, Named):
-    """One area's, as if it were an island."""
+    """One area's totals, as if it were an island."""
 
 
-class SystemTotals(Totals):
-    alarm: bool | None
-    """Whether the energy is below the critical level. Null if there is no level, or if that cannot be ruled out."""
+class IslandTotals(Totals):
+    """The totals of one part of a grid that has split."""
+
+    generators: tuple[str, ...]
+    areas: tuple[str, ...]
+    frequency_hz: Figure
+
+
+class ContingencyResult(Named):
+    """What one loss would do if it came now. Intervals follow from the energy's."""
+
+    loss_mw: Figure
+    rocof_hz_per_s: Figure
+    rocof_interval_hz_per_s: Interval | None = None
+    nadir_hz: Figure = None
+    nadir_interval_hz: Interval | None = None
+    nadir_after_s: Figure = None
+    nadir_after_interval_s: Interval | None = None
+    arrested: bool | None = None
+    """Whether the reserves stop the fall. Null if none is declared."""
+
+
+class Security(Model):
+    """What the worst losses would do, and the alarms besides that of the critical energy. Alarms have three values."""
+
+    warning: bool | None = None
+    """Whether the energy is below the warning level."""
+    contingencies: tuple[ContingencyResult, ...] = ()
+    """The declared ones, and the worst single unit."""
+    nadir_hz: Figure = None
+    """The lowest of theirs. Null if any fall is not arrested."""
+    nadir_interval_hz: Interval | None = None
+    rocof_alarm: bool | None = None
+    nadir_alarm: bool | None = None
+    energy_for_rocof_limit_mws: Figure = None
+    """The energy on line that would just meet the RoCoF limit."""
+    energy_for_nadir_limit_mws: Figure = None
+    fast_reserve_for_nadir_limit_mw: Figure = None
+    """The further fast reserve that would meet the nadir limit."""
+
+
+class Observed(Model):
+    """The whole grid's energy, as known steps of power show it. It is a check, and enters no total."""
+
+    observed_energy_mws: Figure = None
+    observed_energy_interval_mws: Interval | None = None
+    observed_steps: int | None = None
+    observed_span_s: Figure = None
+    """The time over which those steps came."""
+    observed_reason: str | None = None
+    """Why there is no figure, for a person."""
+
+
+class SystemTotals(Observed, Security, Totals):
+    """The whole grid's totals or, while it is split, those of the island with most energy."""
+
     load_unseen: bool | None = None
+    above_observed: bool | None = None
+    """Whether the energy is above the observed interval."""
 
 
 class FlatInterval(Model):
@@ -91,10 +190,16 @@ class Tracked(Model):
     h_s: Number
     h_interval_s: Interval
     periods: int
+    age_s: Figure = None
+    """Since a fit last confirmed it."""
+    unconfirmed: bool | None = None
+    """Too old to count as measured."""
+    rise_held: bool | None = None
+    """It rose too far to be believed, and the lower bound leaves that out until `swingwatch reset`."""
 
 
 class GeneratorResult(Named):
-    """Intervals are 95 %."""
+    """One generator's part of a period. Intervals are 95 %."""
 
     status: Literal["ok", "uncertain", "no_estimate", "offline"]
     reason: str | None
@@ -118,12 +223,24 @@ class GeneratorResult(Named):
     nameplate_h_s: Figure
     presence: UnitState | None = None
     """At the period's end."""
+    unseen_cause: UnseenCause | None = None
+    online_s: Figure = None
+    """How long in the period it was seen on line."""
+    unseen_s: Figure = None
+    """How long its state was not known, time with no data included."""
+    least_h_s: Figure = None
+    """What the lower bound and the alarm take, before the margin of error."""
 
 
 class UnmeteredResult(Named):
+    """One unmetered unit at a period's end."""
+
     presence: UnitState
     kinetic_energy_mws: Number
     """What the totals took."""
+    unseen_cause: UnseenCause | None = None
+    online_s: Figure = None
+    unseen_s: Figure = None
 
 
 class PeriodResult(Model):
@@ -136,9 +253,11 @@ class PeriodResult(Model):
     areas: tuple[AreaTotals, ...]
     generators: tuple[GeneratorResult, ...]
     unmetered: tuple[UnmeteredResult, ...] = ()
+    islands: tuple[IslandTotals, ...] = ()
+    """Most energy first. Empty while the grid is whole."""
 
 
-class Live(Model):
+class Live(Security):
     """The system's state at the end of one second."""
 
     time: str
@@ -155,3 +274,8 @@ class Live(Model):
     units_unseen: int | None = None
     unknown_mva: Figure = None
     rocof_interval_hz_per_s: Interval | None = None
+    largest_loss_mw: Figure = None
+    worst_loss: str | None = None
+    areas: tuple[AreaTotals, ...] = ()
+    islands: tuple[IslandTotals, ...] = ()
+    """Most energy first. Empty while the grid is whole."""

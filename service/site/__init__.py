@@ -1,8 +1,10 @@
 """The site file: what it may say, and how it is read."""
 
-from ._connections import DEFAULT_PORTS, Archive, Mqtt, Source, host_and_port
+from ._connections import DEFAULT_PORTS, Archive, Mqtt, PmuOutput, Source, host_and_port
 from ._csv import Csv
-from ._grid import Current, Digital, Generator, Load, System, Timing, Unmetered
+from ._disturbances import Disturbances
+from ._grid import Current, Digital, Generator, Infeed, Load, Pmu, Substation, System, Timing, Unmetered
+from ._operation import Area, Contingency, Outlook, Reserve
 from ._planning_files import load_dynamics, load_network
 from ._site import Site
 from ._site_file import UNFILLED, load_csv_table, load_divider, load_site, parse_file, validate
@@ -11,14 +13,23 @@ __all__ = [
     "DEFAULT_PORTS",
     "UNFILLED",
     "Archive",
+    "Area",
+    "Contingency",
     "Csv",
     "Current",
     "Digital",
+    "Disturbances",
     "Generator",
+    "Infeed",
     "Load",
     "Mqtt",
+    "Outlook",
+    "Pmu",
+    "PmuOutput",
+    "Reserve",
     "Site",
     "Source",
+    "Substation",
     "System",
     "Timing",
     "Unmetered",

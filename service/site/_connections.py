@@ -82,6 +82,14 @@ class Http(Section):
     listen: str = Field(default="127.0.0.1:9464", pattern=r"^(\[[0-9a-fA-F:]+\]|[\w.-]+):\d{1,5}$")
 
 
+class PmuOutput(Section):
+    """The results as a C37.118 stream."""
+
+    listen: str = "4712"
+    idcode: int = Field(default=1, ge=1, le=65534)
+    frames_per_s: int = Field(default=1, ge=1, le=240)
+
+
 class Store(Section):
     path: File = Path("swingwatch.db")
     retention_days: Positive = 90.0

@@ -16,12 +16,22 @@ def _printable(name: str) -> str:
     return name
 
 
+def _one_topic(topic: str) -> str:
+    if "+" in topic or "#" in topic:
+        raise ValueError("must be one topic, without the wildcards + and #")
+    return topic
+
+
 File = Annotated[Path, AfterValidator(_beside_site_file)]
 Name = Annotated[str, Field(min_length=1, max_length=255), AfterValidator(_printable)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
+NotNegative = Annotated[float, Field(ge=0, strict=True)]
+Topic = Annotated[Name, AfterValidator(_one_topic)]
 
 
 class Section(BaseModel):
+    """One table of a site file."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
