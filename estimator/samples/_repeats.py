@@ -1,0 +1,69 @@
+"""Rows that a concentrator filled with a copy of their neighbour.
+
+Rounded values repeat by chance too. A step of zero is then about as common as each of the smallest steps that are not
+zero, which is how that chance is read from the samples themselves.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Phasors = NDArray[np.complexfloating]
+Mask = NDArray[np.bool_]
+BEYOND_CHANCE = 3  # times the count that chance gives
+SAME_STEP = 1.3  # under the diagonal of a square lattice, and over what rounding again does to one of its sides
+LEAST_LONE_REPEATS = 10  # of one phasor while the other moves: a second of rounded values can hold nearly as many
+
+
+def frozen(phasor: Phasors) -> Mask:
+    """For each column, whether every known sample repeats the one before."""
+    same, both_known = phasor[1:] == phasor[:-1], np.isfinite(phasor[1:] + phasor[:-1])
+    return np.asarray(same.any(axis=0) & (same == both_known).all(axis=0))
+
+
+def frozen_rows(v: Phasors, i: Phasors, frames_per_s: int) -> Mask:
+    """One unit's samples in a run of a second or more through which either phasor repeats itself."""
+    rows = np.zeros(len(v), bool)
+    found = runs((v[1:] == v[:-1]) | (i[1:] == i[:-1]))
+    for start, stop in found[found[:, 1] - found[:, 0] >= frames_per_s]:
+        rows[start : stop + 1] = True
+    return rows
+
+
+def runs(mask: Mask) -> NDArray[np.intp]:
+    """(runs, [start, stop]) of the stretches that are true."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def repeated_rows(v: Phasors, i: Phasors) -> Mask:
+    """The samples that repeat the one before, where rounding does not explain it. For one unit, or a column for each.
+
+    A unit that does not move at all gives no such evidence: see `frozen`.
+    """
+    rows = np.zeros(v.shape, bool)
+    same_v, same_i = v[1:] == v[:-1], (i[1:] == i[:-1]) & (i[1:] != 0)
+    units = np.flatnonzero(np.logical_or(same_v, same_i).any(axis=0))
+    if not len(units):
+        return rows
+    v, i, same_v, same_i = (x.reshape(len(x), x[0].size)[:, units] for x in (v, i, same_v, same_i))
+    steps, both = np.isfinite(v[1:] * i[1:] * v[:-1] * i[:-1]).sum(axis=0), same_v & same_i
+    found, chance_of_both = np.zeros(both.shape, bool), np.ones(len(units))
+    for phasor, same in (v, same_v), (i, same_i):
+        lone = same & ~both
+        chance_alone, chance = _chances_of_a_repeat(phasor, lone, both)
+        found |= same & (lone.sum(axis=0) > BEYOND_CHANCE * chance_alone * steps + LEAST_LONE_REPEATS)
+        chance_of_both *= np.maximum(chance, lone.sum(axis=0) / np.maximum(1, steps - both.sum(axis=0)))
+    found |= both & (both.sum(axis=0) > BEYOND_CHANCE * chance_of_both * steps)
+    rows.reshape(len(rows), -1)[1:, units] = found
+    return rows
+
+
+def _chances_of_a_repeat(phasor: Phasors, *repeats: Mask) -> NDArray[np.float64]:
+    """Half the share of the smallest steps, which go either way: among all steps, or those that end `repeats`."""
+    step = np.diff(phasor, axis=0)
+    size = np.abs(step)
+    moved = size > 0
+    small = moved & (size <= SAME_STEP * np.min(size, axis=0, where=moved, initial=np.inf))
+    small[1:] &= np.abs(np.diff(step, axis=0)) > size[1:] / 2  # a steady turn makes equal steps too
+    endings = moved[1:] & np.array(repeats)[:, :-1]
+    of_endings = (small[1:] & endings).sum(axis=1) / np.maximum(1, endings.sum(axis=1))
+    return np.asarray(np.maximum((small.sum(axis=0) + 1) / (moved.sum(axis=0) + 1), of_endings) / 2)
