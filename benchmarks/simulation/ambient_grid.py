@@ -5,8 +5,9 @@ import numpy as np
 
 from . import plants
 from .andes_grid import BASE_MVA, OPTIONS
+from .hydro import GOVERNORS
 from .linear import STEP_S, Linear
-from .scenarios import coloured
+from .scenarios import coloured, hydro_units
 
 CASE_TURBINE_NOISE_PU = 0.0003
 
@@ -46,14 +47,27 @@ def _plants(scenario, rng):
     return np.transpose(v), np.transpose(i), [meter.unit for meter in grid.meters]
 
 
+def _make_salient(machines, k, draw):
+    """A hydro generator, with the case's own transient reactance."""
+    x2, xq = min(0.8 * machines.xd1.v[k], 0.25), draw(0.55, 0.8)
+    constants = {"xd": 1.6 * xq, "xq": xq, "xq1": xq - 1e-4, "xd2": x2, "xq2": x2, "xl": 0.7 * x2, "D": 0.0}
+    for name, value in (constants | {"Tq20": draw(0.06, 0.18), "M": 2 * draw(2.5, 4.5)}).items():
+        getattr(machines, name).v[k] = value
+
+
 def _case(scenario, rng):
     system = andes.load(andes.get_case(scenario.grid), setup=False, **OPTIONS)
     g = system.GENROU
     for k in np.flatnonzero(np.array(g.S10.v) > 1):  # the WECC case's saturation is ten times any real machine's
         g.S10.v[k] = rng.uniform(0.05, 0.16)
         g.S12.v[k] = g.S10.v[k] * rng.uniform(3, 4.5)
+    hydro = hydro_units(scenario, g.n)
+    for k in hydro:
+        _make_salient(g, k, rng.uniform)
     system.setup()
     model = Linear(system)
+    for k in hydro:
+        model.govern(k, GOVERNORS[scenario.hydro](rng.uniform))
     inputs = _excite(system, rng, scenario.seconds, np.full(g.n, CASE_TURBINE_NOISE_PU))
     magnitude, angle, i_d, i_q, delta = model.run(inputs, [g.v, g.a, g.Id, g.Iq, g.delta])
     constants = zip(g.Vn.v, g.Sn.v, g.M.vin / 2, g.xd1.vin, strict=True)
@@ -61,6 +75,8 @@ def _case(scenario, rng):
         {"name": f"G{k}", "kv": kv, "rating_mva": mva, "h_s": h_s, "reactance_pu": x_pu}
         for k, (kv, mva, h_s, x_pu) in enumerate(constants, 1)
     ]
+    for k in hydro:
+        units[k]["turbine"] = "hydro"
     return magnitude * np.exp(1j * angle), (i_q - 1j * i_d) * np.exp(1j * delta), units
 
 

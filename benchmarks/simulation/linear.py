@@ -34,6 +34,18 @@ class Linear:
     def _rows(self, variable):
         return np.asarray(variable.a) + (self.system.dae.n if variable.v_code == "y" else 0)
 
+    def govern(self, machine, governor):
+        """Drive a round-rotor machine, by its place among them, with this governor in place of its own."""
+        machines, states = self.system.GENROU, len(governor.c)
+        speed, pe, pm = (self._rows(x)[machine] for x in (machines.omega, machines.Pe, machines.tm))
+        rating_pu, new = machines.Sn.v[machine] / self.system.config.mva, len(self._mass) + np.arange(states)
+        a = sparse.block_diag([self._a, governor.a]).tolil()
+        a[new, speed], a[new, pe] = governor.b[:, :1], governor.b[:, 1:] / rating_pu
+        a[pm, :] = 0
+        a[pm, pm], a[pm, new] = -1, rating_pu * governor.c
+        self._a = a.tocsc()
+        self._mass, self._start = np.r_[self._mass, np.ones(states)], np.r_[self._start, np.zeros(states)]
+
     def run(self, inputs, outputs):
         """`inputs` pairs a variable with what is added to its equations, by time. Returns each output's values."""
         rows, added = np.concatenate([self._rows(x) for x, _ in inputs]), np.hstack([u for _, u in inputs])

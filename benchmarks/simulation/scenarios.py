@@ -17,6 +17,8 @@ class Scenario:
     forced_hz: float | None = None  # the first unit's turbine oscillates at this frequency
     special_duty: bool = False  # the second unit pumps and the third is a synchronous condenser
     other_controls: bool = False  # plants with governors and exciters that had no part in the estimator's design
+    hydro: str | None = None  # two units in three are hydro units, under this entry of hydro.GOVERNORS
+    linearised: bool = False  # TOPS's equations about the operating point, which are twenty times as quick
 
 
 SCENARIOS = {
@@ -36,8 +38,16 @@ SCENARIOS = {
     "ieee39-own": Scenario("ambient", "ieee39/ieee39_full.xlsx", 900),
     "plants": Scenario("ambient", "plants", 900),
     "plants-other": Scenario("ambient", "plants", 900, other_controls=True),
+    "wecc-nordic": Scenario("ambient", "wecc/wecc_full.xlsx", 600, hydro="nordic"),
+    "wecc-hydro": Scenario("ambient", "wecc/wecc_full.xlsx", 600, hydro="any"),
+    "ieee39-hydro": Scenario("tops", "ieee39", 600, hydro="nordic", linearised=True),
+    "kundur-hydro": Scenario("tops", "k2a", 600, hydro="any", linearised=True),
     "plants-hours": Scenario("ambient", "plants", 7200),
 }
+
+
+def hydro_units(scenario, count):
+    return [k for k in range(count) if scenario.hydro and k % 3]
 
 
 def coloured(rng, shape, step_s, tau_s):
