@@ -55,12 +55,14 @@ from ._models import (
     UnseenCause,
     rounded,
 )
+from ._outlook import AreaOutlook, OutlookResult, OutlookRow
 
 __all__ = [
     "LEFT_OUT_OF_HISTORY",
     "PUBLISHED",
     "AlarmEvent",
     "AreaAlarmEvent",
+    "AreaOutlook",
     "AreaResponse",
     "AreaTotals",
     "ClockEvent",
@@ -88,6 +90,8 @@ __all__ = [
     "Model",
     "Observed",
     "ObservedEvent",
+    "OutlookResult",
+    "OutlookRow",
     "PartIntervals",
     "Parts",
     "PeriodResult",
