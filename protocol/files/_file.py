@@ -7,20 +7,22 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, Literal
+from urllib.parse import unquote
 
 from swingwatch.protocol.c37118 import Decoder, Event, Framer, Run
-from swingwatch.protocol.model import ProtocolError, Rejected, Samples
+from swingwatch.protocol.model import ProtocolError, Rejected, Samples, printable
 
 from . import _capture, _packets
 from ._text import decode_text, detect_encoding, other_format, read_text
-from .columns import Guess, NotARecordingError, SiteCsvOptions
+from .columns import Findings, Guess, NotARecordingError, SiteCsvOptions
 
 if TYPE_CHECKING:
-    from .tables import Sheet
+    from .tables import ReadContext, Sheet, Table
 
 READ_BYTES, BATCH_BYTES, MAX_CFF_HEADER_BYTES = 1 << 18, 8 << 20, 32 << 20
 Format = Literal["frames", "capture", "csv", "parquet", "cfg", "cff"]
 Events = Generator[tuple[str, Event], None, None]
+OnRatio = Callable[[float], None]
 _CFG_COUNTS = re.compile(r'^[\s"]*\d+[\s",]+\d+ ?A[\s",]+\d+ ?D[\s",]*$', re.IGNORECASE | re.MULTILINE)
 _CFF_SECTION = re.compile(r"\W*---\s*file\s*type:\s*([a-z]{3})", re.IGNORECASE)
 
@@ -32,6 +34,8 @@ def beside(path: Path, suffix: str) -> Path | None:
 
 
 class File:
+    """One file, or the two of a COMTRADE record."""
+
     def __init__(self, path: Path) -> None:
         self.path = (path.suffix.lower() == ".dat" and beside(path, ".cfg")) or path
 
@@ -69,7 +73,7 @@ class File:
         return self.format not in ("frames", "capture")
 
     @contextmanager
-    def _named_errors(self) -> Iterator[None]:
+    def named_errors(self) -> Iterator[None]:
         try:
             yield
         except ProtocolError as error:
@@ -78,12 +82,20 @@ class File:
             raise type(error)(f"{self.path}: {error}{hint}") from None
 
     def events(
-        self, options: SiteCsvOptions, on_ratio: Callable[[float], None], batch_bytes: int = BATCH_BYTES
+        self,
+        options: SiteCsvOptions,
+        on_ratio: OnRatio,
+        batch_bytes: int = BATCH_BYTES,
+        findings: Findings | None = None,
     ) -> Events:
         """`on_ratio` is told the share of the file that has been read."""
         problem, has_data = "it holds no C37.118 data frames", False
-        with self._named_errors(), ExitStack() as stack:
-            for sender, event in self._events(stack, options, batch_bytes, on_ratio):
+        with self.named_errors(), ExitStack() as stack:
+            for sender, event in (
+                self._table_events(stack, options, batch_bytes, on_ratio, findings or Findings())
+                if self.is_table
+                else self._frame_events(stack, on_ratio)
+            ):
                 has_data |= isinstance(event, Samples)
                 if isinstance(event, Rejected) and event.message:
                     problem = event.message
@@ -95,46 +107,61 @@ class File:
         on_ratio(1.0)
 
     def guess(self, options: SiteCsvOptions) -> list[Guess]:
-        from .tables import guess_columns
+        from .tables import ReadContext, guess_columns
 
-        with self._named_errors(), ExitStack() as stack:
-            return guess_columns(self._sheet(stack, options, BATCH_BYTES, lambda _: None)) if self.is_table else []
-
-    def _events(
-        self, stack: ExitStack, options: SiteCsvOptions, batch_bytes: int, on_ratio: Callable[[float], None]
-    ) -> Iterator[tuple[str, Event]]:
-        if self.is_table:
-            from .tables import read_sheet  # Arrow is slow to import, and the service has no use for it
-
-            yield from (
-                ("", event) for event in read_sheet(self._sheet(stack, options, batch_bytes, on_ratio), options)
+        with self.named_errors(), ExitStack() as stack:
+            return (
+                guess_columns(self._sheet(stack, ReadContext(options, BATCH_BYTES)), options) if self.is_table else []
             )
-            return
+
+    def _table_events(
+        self, stack: ExitStack, options: SiteCsvOptions, batch_bytes: int, on_ratio: OnRatio, findings: Findings
+    ) -> Iterator[tuple[str, Event]]:
+        from .tables import ReadContext, read_sheet  # Arrow is slow to import, and the service has no use for it
+
+        sheet = self._sheet(stack, ReadContext(options, batch_bytes, on_ratio, findings))
+        yield from (("", event) for event in read_sheet(sheet, options, findings))
+
+    def _frame_events(self, stack: ExitStack, on_ratio: OnRatio) -> Iterator[tuple[str, Event]]:
         file = stack.enter_context(self.path.open("rb"))
         for events in _captured(file) if self.format == "capture" else _framed(file):
             on_ratio(min(1, file.tell() / self.size_bytes))
             yield from events
 
-    def _sheet(
-        self, stack: ExitStack, options: SiteCsvOptions, batch_bytes: int, on_ratio: Callable[[float], None]
-    ) -> "Sheet":
-        from .tables import ComtradeSheet, CsvTable, ParquetTable, sheet_of
+    def table(self, stack: ExitStack, context: "ReadContext") -> "Table":
+        """A CSV or Parquet file's cells. It is open as long as `stack` is."""
+        from .tables import CsvTable, ParquetTable
 
+        file = stack.enter_context(self.path.open("rb"))
+        if self.format == "parquet":
+            return ParquetTable(file, context)
+        text = stack.enter_context(io.TextIOWrapper(file, _encoding(file, context.options), errors="replace"))
+        return CsvTable(text, context, lambda: file.tell() / self.size_bytes)
+
+    def _sheet(self, stack: ExitStack, context: "ReadContext") -> "Sheet":
+        from .comtrade import ComtradeSheet
+        from .tables import names_a_station, sheet_of
+
+        if self.format in ("csv", "parquet"):
+            table, known = self.table(stack, context), context.options.site_stations
+            # A data set is cut into folders such as PMU=G1, and its files then lack that column.
+            keys = (folder.partition("=") for folder in self.path.absolute().parts[:-1])
+            by_folder = " ".join(printable(unquote(value)) for key, _, value in keys if value and names_a_station(key))
+            table.station = by_folder or (table.station if not known or table.station.casefold() in known else "")
+            return sheet_of(table)
         data = beside(self.path, ".dat") if self.format == "cfg" else self.path
         if data is None:
             raise ProtocolError(f"this is a COMTRADE configuration, and {self.path.stem}.dat is not beside it")
         file = stack.enter_context(data.open("rb"))
-        if self.format == "parquet":
-            return sheet_of(ParquetTable(file, batch_bytes, on_ratio), options, batch_bytes)
-        encoding = options.encoding or detect_encoding(file.read(READ_BYTES))
-        file.seek(0)
-        if self.format == "csv":
-            text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
-            table = CsvTable(text, options, batch_bytes, lambda: file.tell() / self.size_bytes, on_ratio)
-            return sheet_of(table, options, batch_bytes)
-        cfg = read_text(self.path) if self.format == "cfg" else _skip_to_data(file)
-        encoding = encoding if self.format == "cfg" else "utf-8"
-        return ComtradeSheet(cfg, file, encoding, options.date_order, batch_bytes, on_ratio)
+        if self.format == "cfg":
+            return ComtradeSheet(read_text(self.path), file, _encoding(file, context.options), context)
+        return ComtradeSheet(_skip_to_data(file), file, "utf-8", context)
+
+
+def _encoding(file: BinaryIO, options: SiteCsvOptions) -> str:
+    encoding = options.encoding or detect_encoding(file.read(READ_BYTES))
+    file.seek(0)
+    return encoding
 
 
 def _holds_frames(start: bytes) -> bool:

@@ -71,6 +71,8 @@ class _Reader:
 
 
 class Join:
+    """The stations of several tables in one configuration, with their rows side by side."""
+
     def __init__(self, parts: Sequence[Part], idcode: int, default_station: str | None) -> None:
         """`parts` are in the order of their starts."""
         self._parts, own = parts, _own_names(parts, default_station)

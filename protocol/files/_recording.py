@@ -15,7 +15,7 @@ from ._file import BATCH_BYTES, Events, File
 from ._folder import Part, list_files, log, look_at
 from ._join import Join
 from ._merge import WILD_FRAMES, Feed, merge
-from .columns import CsvOptions, Guess, NotARecordingError, SiteCsvOptions
+from .columns import CsvOptions, Findings, Guess, NotARecordingError, SiteCsvOptions, site_options
 
 Paths = Path | str | Sequence[Path | str]
 ALL_TIME = -math.inf, math.inf
@@ -30,11 +30,19 @@ def read_recording(
 
 
 class Recording:
-    def __init__(self, paths: Paths, options: CsvOptions | None = None, span_s: tuple[float, float] = ALL_TIME) -> None:
+    """Files to be read as one stream. `findings` fills as they are read, and its warnings are logged unless `quiet`."""
+
+    def __init__(
+        self,
+        paths: Paths,
+        options: CsvOptions | None = None,
+        span_s: tuple[float, float] = ALL_TIME,
+        *,
+        quiet: bool = False,
+    ) -> None:
+        self.findings, self._quiet, self._warnings_logged = Findings(), quiet, 0
         self._paths = [Path(paths)] if isinstance(paths, Path | str) else list(map(Path, paths))
-        self._options = (
-            options if isinstance(options, SiteCsvOptions) else SiteCsvOptions(**vars(options or CsvOptions()))
-        )
+        self._options = site_options(options)
         self._span_s = span_s
         self._total_bytes, self._done_bytes = 0, 0.0
         self._progress: Callable[[int, int], None] | None = None
@@ -104,7 +112,12 @@ class Recording:
             if self._progress:
                 self._progress(round(self._done_bytes), self._total_bytes)
 
-        return file.events(options, on_ratio, batch_bytes)
+        for item in file.events(options, on_ratio, batch_bytes, self.findings):
+            if not self._quiet and len(self.findings.warnings) > self._warnings_logged:
+                for warning in list(self.findings.warnings)[self._warnings_logged :]:
+                    log.warning("%s: %s", file.path, warning)
+                self._warnings_logged = len(self.findings.warnings)
+            yield item
 
     def _frames(self, file: File) -> Events:
         """A running service may have pruned the file by now, or have marked it as kept."""

@@ -1,6 +1,7 @@
 """Open text files as people save them: byte-order marks, UTF-16 and legacy code pages."""
 
 import codecs
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,8 @@ _MARKS = {
 
 @dataclass(frozen=True)
 class OtherFormat:
+    """A format that is known and not read."""
+
     name: str
     remedy: str = ""  # where it is not to export again
 
@@ -34,14 +37,26 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": OtherFormat("gzip-compressed", _PACKED),
     b"\x28\xb5\x2f\xfd": OtherFormat("zstd-compressed", _PACKED),
     b"\xfd7zXZ": OtherFormat("xz-compressed", _PACKED),
+    b"Rar!\x1a\x07": OtherFormat("a RAR archive", _PACKED),
+    **{b"BZh%d1AY&SY" % level: OtherFormat("bzip2-compressed", _PACKED) for level in range(1, 10)},
+    b"\x93NUMPY": OtherFormat("a NumPy array (.npy)"),
+    b"TDSm": OtherFormat("a LabVIEW .tdms file"),
+    b"%PDF-": OtherFormat("a PDF document"),
     b"7z\xbc\xaf": OtherFormat("a 7-Zip archive", _PACKED),
 }
+# It has no signature. Its first matrix has a type, two sizes, whether it is complex, and its name's length and name.
+_MAT_VERSION_4 = re.compile(
+    rb"([\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0[\2-\x40])[A-Za-z]\w*\0",
+    re.DOTALL,
+)
 
 
 def other_format(start: bytes) -> OtherFormat | None:
     """The format of a file that begins so, if it is one that we know and do not read."""
     if start.startswith(b"PK\x03\x04") and any(name in start for name in (b"xl/", b"opendocument.spreadsheet")):
         return OtherFormat("a workbook (.xlsx or .ods)")
+    if _MAT_VERSION_4.match(start):
+        return OtherFormat("a MATLAB .mat file, of version 4")
     return next((found for magic, found in _OTHER_FORMATS.items() if start.startswith(magic)), None)
 
 

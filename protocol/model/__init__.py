@@ -2,7 +2,17 @@
 
 from ._channels import THIRD_OF_A_TURN, Channel, classify, lags_a_phase, printable, usable_channels
 from ._names import LETTERS, SEPARATORS, Name, read_channel, read_column, split_unit, unit_named
-from ._quality import LEAP_OCCURRED, announces_change, badly_timed, marked_invalid
+from ._qualifiers import flag_sense, is_peak, reference_in, unit_within, unknown_words, without_qualifiers
+from ._quality import (
+    LEAP_OCCURRED,
+    SYNC_LOST,
+    WORST_CLOCK_QUALITY,
+    announces_change,
+    badly_timed,
+    marked_invalid,
+    marked_modified,
+    rules_out,
+)
 from ._stream import (
     FLOAT_ANALOGS,
     FLOAT_FREQUENCY,
@@ -19,7 +29,7 @@ from ._stream import (
     Station,
     rows_of,
 )
-from ._vocabulary import BETWEEN_LINES, QUANTITIES_BY_UNIT, UNITS, Part
+from ._vocabulary import BETWEEN_LINES, MULTIPLES, PARTS_BY_UNIT, QUANTITIES_BY_UNIT, UNITS, Part
 
 __all__ = [
     "BETWEEN_LINES",
@@ -28,11 +38,15 @@ __all__ = [
     "FLOAT_PHASORS",
     "LEAP_OCCURRED",
     "LETTERS",
+    "MULTIPLES",
+    "PARTS_BY_UNIT",
     "POLAR",
     "QUANTITIES_BY_UNIT",
     "SEPARATORS",
+    "SYNC_LOST",
     "THIRD_OF_A_TURN",
     "UNITS",
+    "WORST_CLOCK_QUALITY",
     "Analog",
     "Channel",
     "Component",
@@ -48,13 +62,21 @@ __all__ = [
     "announces_change",
     "badly_timed",
     "classify",
+    "flag_sense",
+    "is_peak",
     "lags_a_phase",
     "marked_invalid",
+    "marked_modified",
     "printable",
     "read_channel",
     "read_column",
+    "reference_in",
     "rows_of",
+    "rules_out",
     "split_unit",
     "unit_named",
+    "unit_within",
+    "unknown_words",
     "usable_channels",
+    "without_qualifiers",
 ]

@@ -5,6 +5,7 @@ from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from ._qualifiers import is_qualifier, read_flag
 from ._stream import Component, Quantity
 from ._vocabulary import (
     BETWEEN_LINES,
@@ -41,6 +42,8 @@ _INITIALS = re.compile(r"(?P<station>.+):([A-Z]{3})?(?P<signal>[FS])")
 
 @dataclass(frozen=True)
 class Name:
+    """One meaning of a name."""
+
     station: str = ""
     channel: str = ""
     quantity: Quantity | None = None
@@ -73,9 +76,11 @@ def split_unit(name: str) -> tuple[str, str]:
         words = {token.word for token in tokenize(found[1])}
         is_text = words & {*PARTS, *PHASE_WORDS, *SEQUENCES} or re.fullmatch(r"([A-WYZa-wyz][\w ]*|\d*)\d", found[1])
         is_argument = found[0] in ("(V)", "(I)", "(U)") and name[: found.start()].lower() in PARTS  # as in abs(V)
-        if is_argument or (is_text and unit_named(found[1]) not in UNITS.values()):
+        if is_argument or ((is_text or is_qualifier(found[1])) and unit_named(found[1]) not in UNITS.values()):
             return f"{name[: found.start()]} {found[1]}", ""
         return name[: found.start()], unit_named(found[1])
+    if (spelt := re.search(r"(?<=\S)[\s,]+in (\S+)$", name)) and unit_named(spelt[1]) in UNITS.values():
+        return name[: spelt.start()], unit_named(spelt[1])
     for last in tokenize(name)[-1:]:
         if len(last.word) > 1 and last.word in UNITS and last.word not in QUANTITIES:
             return _before(name, last), UNITS[last.word]
@@ -118,6 +123,8 @@ def read_column(header: str, stations: Container[str] = ()) -> list[Name]:
     is_clear = bool(names and names[0].quantity) and SCALARS.get(words[-1]) not in ("status", "valid")
     if not is_clear and (scalar := _scalar(text, tokens, unit)):
         return [scalar]
+    if not unit and not is_clear and (flag := read_flag(text)):
+        return [Name(flag[0].rstrip(SEPARATORS), part="valid")]
     if at and words[at - 1] == "i" and words[at] in ("m", "mag") and tokens[at - 1].end == tokens[at].start:
         joined = [*tokens[: at - 1], Token("imag", tokens[at - 1].start, tokens[at].end), *tokens[at + 1 :]]
         names.append(_phasor(text, joined, at - 1, "imaginary", unit, stations))

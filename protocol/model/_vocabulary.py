@@ -61,27 +61,50 @@ UNITS: dict[str, str] = _table(
         "kV L-L": "kvll",
         "A": "a amp amps ampere amperes",
         "kA": "ka",
-        "deg": "deg degs degree degrees °",
-        "rad": "rad rads radian radians",
+        "deg": "deg degs degree degrees ° º grad grau graus grado grados gradi degré degrés",
+        "rad": "rad rads radian radians radianos radianes",
         "pu": "pu p.u. p.u",
         "Hz": "hz",
         "W": "w watt watts",
         "kW": "kw",
+        "GW": "gw",
         "MW": "mw",
         "var": "var vars",
         "kvar": "kvar",
         "Mvar": "mvar mvars",
     }
 )
+# Each unit that has a size: the unit without a prefix, and how many of that it is.
+MULTIPLES = {
+    prefix + base: (base, size)
+    for base, prefixes in {
+        "V": "k",
+        "A": "k",
+        "W": "kMG",
+        "var": "kM",
+        "deg": "",
+        "rad": "",
+        "Hz": "",
+        "pu": "",
+    }.items()
+    for prefix, size in {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}.items()
+    if prefix in prefixes
+}
 QUANTITIES_BY_UNIT: dict[str, Quantity] = _table({"voltage": "V kV", "current": "A kA"})
 QUANTITIES_BY_UNIT |= dict.fromkeys(("V L-L", "kV L-L"), "voltage")
 PARTS_BY_UNIT: dict[str, Part] = _table(
-    {"magnitude": "V kV A kA", "angle": "deg rad", "frequency": "Hz", "active": "W kW MW", "reactive": "var kvar Mvar"}
+    {
+        "magnitude": "V kV A kA",
+        "angle": "deg rad",
+        "frequency": "Hz",
+        "active": "W kW MW GW",
+        "reactive": "var kvar Mvar",
+    }
 )
 PARTS_BY_UNIT |= dict.fromkeys(("V L-L", "kV L-L"), "magnitude")
 
-_WHOLE = {*QUANTITIES, *PARTS, *SHORT_PARTS, *SCALARS, *MARKS, *FILLERS, *UNITS}
-_PIECES = {*QUANTITIES, *MARKS, *OTHER_MARKS, *SHORT_PARTS, "re", *(word for word in _WHOLE if len(word) > 2)}
+KNOWN_WORDS = {*QUANTITIES, *PARTS, *SHORT_PARTS, *SCALARS, *MARKS, *FILLERS, *UNITS}
+_PIECES = {*QUANTITIES, *MARKS, *OTHER_MARKS, *SHORT_PARTS, "re", *(word for word in KNOWN_WORDS if len(word) > 2)}
 # How words may run together, as kinds: Q a quantity, W a word of three letters or more, c a shorter one, p a, b or c.
 _RUN = re.compile(r"(W+p?|p(?=Q(W|$)))?Q[cp]?W*[cp]?W*[cp]?|W*p?W+[cp]?")
 _LABEL = re.compile(r"(?:(?P<phase>[abcn])p|s)(?P<quantity>[vi])")  # APV is phase A's voltage; +SI a sequence's current
@@ -116,8 +139,8 @@ def _words(run: str) -> tuple[str, ...] | None:
     """A run of letters as words of the vocabulary, if it is made of them."""
     if terminal := _TERMINAL.fullmatch(run):
         return (*(terminal[1] or ""), *filter(None, terminal.groups()[1:]))
-    if run in _WHOLE or len(run) > LONGEST_RUN:
-        return (run,) if run in _WHOLE else None
+    if run in KNOWN_WORDS or len(run) > LONGEST_RUN:
+        return (run,) if run in KNOWN_WORDS else None
     ways = [words for words in _splits(run) if _RUN.fullmatch("".join(map(_kind, words)))]
     return min(ways, key=lambda words: (words[0] not in QUANTITIES, len(words)), default=None)
 

@@ -1,19 +1,21 @@
 """The [csv] table: how to read a tabular recording."""
 
 import codecs
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from swingwatch.protocol import CsvOptions
-from swingwatch.protocol.files import Signal, SiteCsvOptions
+from swingwatch.protocol.files import Signal, SiteCsvOptions, StatusFormat
 from swingwatch.protocol.model import Part
 
 from ._section import Name, Positive, Section
 
 
 class CsvPhasor(Section):
+    """The two columns of one channel."""
+
     station: Name
     channel: Name
     quantity: Literal["voltage", "current"]
@@ -40,6 +42,8 @@ class CsvPhasor(Section):
 
 
 class Csv(Section):
+    """What a table does not say about itself."""
+
     time_column: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     angle_unit: Literal["deg", "rad"] | None = None
@@ -53,7 +57,21 @@ class Csv(Section):
     station_column: str | None = None
     tag_column: str | None = None
     value_column: str | None = None
+    time_zone: str | None = None
+    status_format: StatusFormat | dict[str, StatusFormat] | None = None
+    status_station: dict[str, Name] = {}  # noqa: RUF012  # pydantic copies it
+    ignore_columns: tuple[str, ...] = ()
     phasor: tuple[CsvPhasor, ...] = ()
+
+    @field_validator("ignore_columns", mode="before")
+    @classmethod
+    def _one_or_several(cls, names: object) -> object:
+        return [names] if isinstance(names, str) else names
+
+    @field_validator("time_zone", mode="before")
+    @classmethod
+    def _hours_as_text(cls, zone: object) -> object:
+        return f"{zone:+d}" if type(zone) is int and abs(zone) < 24 else zone
 
     @field_validator("encoding")
     @classmethod
@@ -63,8 +81,8 @@ class Csv(Section):
         except LookupError:
             raise ValueError("is not an encoding; try utf-8, cp1250 or shift_jis") from None
 
-    def options(self, stations: Set[str] = frozenset()) -> CsvOptions:
-        """Columns that name no station are the site's one station, if it has only one."""
+    def options(self, stations: Set[str] = frozenset(), ratings_mva: Mapping[str, float] | None = None) -> CsvOptions:
+        """Columns that name no station are the site's one station, if it has only one. The ratings are by station."""
         columns = {
             column: Signal(phasor.station, part, phasor.quantity, phasor.channel)
             for phasor in self.phasor
@@ -75,4 +93,6 @@ class Csv(Section):
             columns=columns,
             default_station=next(iter(stations)) if len(stations) == 1 else None,
             site_stations=frozenset(map(str.casefold, stations)),
+            ratings_mva={station.casefold(): mva for station, mva in (ratings_mva or {}).items()},
+            states_reference="voltage_reference" in self.model_fields_set,
         )

@@ -9,7 +9,7 @@ from swingwatch.estimator.network import parse_dyr, reduced_laplacian
 from swingwatch.protocol import Decoder, ProtocolError
 from swingwatch.protocol.c37118 import FrameType, encode_frame
 from swingwatch.protocol.files import Recording, UnknownColumnsError
-from swingwatch.protocol.files.columns import Column, SiteCsvOptions, find_layout
+from swingwatch.protocol.files.columns import Column, Findings, SiteCsvOptions, find_layout
 from swingwatch.protocol.model import read_channel
 
 MARK = b"\xfe\xfe"  # between the parts of an input
@@ -54,7 +54,7 @@ def names(data, _):
     headers = data.decode("utf-8", "replace").split(",")
     for header in headers:
         read_channel(header, "current")
-    find_layout([Column(header) for header in headers], OPTIONS)
+    find_layout([Column(header) for header in headers], OPTIONS, Findings())
 
 
 def _reduce(network):

@@ -1,7 +1,9 @@
-"""What the columns of a table hold, whatever its format, and how their numbers become phasors."""
+"""What the columns of a table hold, whatever its format, and what of it was not understood."""
 
+from ._findings import Findings, listed
 from ._guess import Guess, guess_phasors
-from ._layout import Layout, find_layout, meanings
+from ._layout import Layout, StationColumns, find_layout, report
+from ._meanings import meanings
 from ._options import (
     DEFAULT_STATION,
     Base,
@@ -10,30 +12,35 @@ from ._options import (
     NotARecordingError,
     Signal,
     SiteCsvOptions,
+    StatusFormat,
     UnknownColumnsError,
     Values,
+    site_options,
 )
-from ._status import BAD, read_flags, stat_words
-from ._units import UnclearAngleError, Units
+from ._pairs import Pair
+from ._status import StatusReader
 
 __all__ = [
-    "BAD",
     "DEFAULT_STATION",
     "Base",
     "Column",
     "CsvOptions",
+    "Findings",
     "Guess",
     "Layout",
     "NotARecordingError",
+    "Pair",
     "Signal",
     "SiteCsvOptions",
-    "UnclearAngleError",
-    "Units",
+    "StationColumns",
+    "StatusFormat",
+    "StatusReader",
     "UnknownColumnsError",
     "Values",
     "find_layout",
     "guess_phasors",
+    "listed",
     "meanings",
-    "read_flags",
-    "stat_words",
+    "report",
+    "site_options",
 ]

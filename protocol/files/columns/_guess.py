@@ -1,6 +1,6 @@
 """Guess from the numbers alone which columns are phasors. Only `init` uses this, and it marks what it drafts."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,8 @@ Series = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Guess:
+    """Two columns that look like one phasor."""
+
     station: str
     channel: str
     quantity: Quantity
@@ -25,7 +27,8 @@ class Guess:
     angle: str
 
 
-def guess_phasors(columns: Sequence[Column], values: Values) -> list[Guess]:
+def guess_phasors(columns: Sequence[Column], values: Values, wanted: Set[str]) -> list[Guess]:
+    """`wanted` are the quantities to look for."""
     series: dict[int, Series] = {}
     for k, numbers in values.items():
         known = numbers[np.isfinite(numbers)]
@@ -35,7 +38,9 @@ def guess_phasors(columns: Sequence[Column], values: Values) -> list[Guess]:
     pairs = _pair_up(series)
     guesses: list[Guess] = []
     stations = 1
-    for (magnitude, angle), quantity in zip(pairs, _quantities([series[k] for k, _ in pairs]), strict=True):
+    only: Quantity = "voltage" if "voltage" in wanted else "current"
+    quantities = _quantities([series[k] for k, _ in pairs]) if len(wanted) > 1 else [only] * len(pairs)
+    for (magnitude, angle), quantity in zip(pairs, quantities, strict=True):
         own = [guess for guess in guesses if guess.station == _station(stations)]
         if len({guess.quantity for guess in own}) == 2 and quantity == own[0].quantity:
             stations, own = stations + 1, []

@@ -1,6 +1,6 @@
 """What a file says about a column, and what the user says about the file."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,18 +11,24 @@ from swingwatch.protocol.model import Name, Part, ProtocolError, Quantity
 
 DEFAULT_STATION = "PMU"
 Values = Mapping[int, NDArray[np.float64]]  # some rows' numbers, by column
+StatusFormat = Literal["decimal", "hex", "opc", "true_is_good", "true_is_bad"]
 Base = float | Mapping[str, float] | None  # one for the file, or one for each station
 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table, or one channel of a COMTRADE record."""
+
     header: str
     stated: Name = field(default_factory=Name)  # what the format says outright, in fields or rows of its own
     description: str = ""
+    device: str = ""  # the PMU that it came from, where that is stated apart from its name
 
 
 @dataclass(frozen=True)
 class Signal:
+    """What the user says that a column holds."""
+
     station: str
     part: Part
     quantity: Quantity
@@ -46,6 +52,10 @@ class CsvOptions:
     station_column: str | None = None
     tag_column: str | None = None
     value_column: str | None = None
+    time_zone: str | None = None
+    status_format: StatusFormat | Mapping[str, StatusFormat] | None = None  # for the file, or by column
+    status_station: Mapping[str, str] = field(default_factory=dict)  # by column
+    ignore_columns: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,12 @@ class SiteCsvOptions(CsvOptions):
     columns: Mapping[str, Signal] = field(default_factory=dict)
     default_station: str | None = None  # for columns that name none
     site_stations: frozenset[str] = frozenset()  # in lower case
+    ratings_mva: Mapping[str, float] = field(default_factory=dict)  # by station, in lower case
+    states_reference: bool = False  # whether voltage_reference was given, and so overrules the file
+
+
+def site_options(options: CsvOptions | None) -> SiteCsvOptions:
+    return options if isinstance(options, SiteCsvOptions) else SiteCsvOptions(**vars(options or CsvOptions()))
 
 
 class NotARecordingError(ProtocolError):
@@ -62,4 +78,4 @@ class NotARecordingError(ProtocolError):
 
 
 class UnknownColumnsError(NotARecordingError):
-    pass
+    """A table by time, in which no phasor was recognised."""

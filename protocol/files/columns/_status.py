@@ -1,62 +1,172 @@
 """A status column, in any of its spellings, as C37.118's STAT word."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-GOOD, BAD = -np.inf, np.inf  # cells that say so in words
-INVALID, SYNC_LOST = 0x8000, 0x2000
+from swingwatch.protocol.model import SYNC_LOST, WORST_CLOCK_QUALITY, ProtocolError, flag_sense, rules_out
+
+from ._findings import Findings, listed
+from ._options import CsvOptions, StatusFormat
+
+INVALID = 0x8000
 OPC_GOOD = 192
-_GOOD_WORDS = re.compile(r"good|ok|valid|normal|no[ _]?(err|fault)", re.IGNORECASE)
-_BAD_WORDS = re.compile(r"bad|invalid|err|fail|fault|suspect|question|uncertain|missing|stale|unlock|not? |nok", re.I)
-_TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_GOOD_WORDS = re.compile(r"good|ok|valid|normal|healthy|locked|(in.?)?sync(ed|hroni[sz]ed)?$|no[ _]?(err|fault)", re.I)
+_BAD_WORDS = re.compile(
+    r"bad|invalid|err|fail|fault|suspect|question|uncertain|missing|stale|unlock|unsync|not? |nok|lost|timeout|test"
+    r"|substitut|interpol|estimat|replac|manual|frozen|holdover",
+    re.IGNORECASE,
+)
+_NO_VALUE = re.compile(r"\W*(n/?a|nan|null|none|nil)?\W*", re.IGNORECASE)
+_TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "on", "wahr", "vrai", "verdadero", "verdadeiro"), 1.0)
+_TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "off", "falsch", "faux", "falso"), 0.0)
 # Only hexadecimal has a prefix, letters or padding. Nor is a round thousand a likely set of bits in decimal.
 _SURELY_HEX = re.compile(r"0x[\da-f]+|[\da-f]+h|(?=.*\d)(?=.*[a-f])[\da-f]{1,8}|f{4}|0\d{3}|[1-9]000", re.IGNORECASE)
-
-
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([,.\s'\u2019]\d{3})+(?<![,.]000)")  # as a spreadsheet shows 32,768
+_QUALITY = re.compile(r"(qual(ity)?|qf)[\W_]*(flags?|code)?$", re.IGNORECASE)
+_ABOUT_THE_CLOCK = re.compile(r"lock|sync", re.IGNORECASE)
+_IF_MISREAD = "; if it is not their status, list it in csv.ignore_columns"
+_AS_READ: dict[StatusFormat, str] = {
+    "decimal": "a STAT word in decimal",
+    "hex": "a STAT word in hexadecimal",
+    "opc": "OPC quality, where 192 is good",
+    "true_is_good": "true or 1 for good",
+    "true_is_bad": "true or 1 for bad",
+}
 
 
-def read_flags(cells: Sequence[str], is_hex: bool) -> tuple[NDArray[np.float64], bool]:
-    """Each cell's number, NaN if it says nothing; and whether the column has shown itself to be hexadecimal."""
-    is_hex = is_hex or any(map(_SURELY_HEX.fullmatch, cells))
+@dataclass
+class _StatusColumn:
+    """What one column has shown so far."""
 
-    def number(cell: str) -> float:
-        if _GOOD_WORDS.match(cell):
-            return GOOD
-        if _BAD_WORDS.search(cell):
-            return BAD
-        if _GROUPED.fullmatch(cell):
-            cell = re.sub(r"[^\d-]", "", cell)
-        try:
-            return float(int(cell.rstrip("hH"), 16) % 2**32) if is_hex else float(_plain(cell))
-        except ValueError:
-            return _TRUTHS.get(cell.lower(), 0.0 if re.fullmatch(r"0+[.,]0*", cell) else np.nan)
-
-    return np.array([number(cell) for cell in cells], np.float64), is_hex
+    header: str
+    format: StatusFormat
+    is_given: bool  # by the user, so that the cells cannot change it
+    seen: set[str] = field(default_factory=set)  # the kinds of its cells: such as "0", "1", "number" or "word"
+    unknown: dict[str, None] = field(default_factory=dict)
+    explanation: str = ""  # of the first cell that rules its row out
 
 
-def _plain(number: str) -> str:
-    """The last mark is the decimal one."""
-    return re.sub(r"[\s'\u2019]|[,.](?=.*[,.])", "", number).replace(",", ".")
+class StatusReader:
+    """Turns cells into STAT words. It keeps how each column is written, which may show only in a later batch."""
 
+    def __init__(self, options: CsvOptions, findings: Findings, *, is_hex: bool = False) -> None:
+        self._given, self._findings = options.status_format, findings
+        self._default: StatusFormat = "hex" if is_hex else "decimal"
+        self._columns: dict[str, _StatusColumn] = {}
+        self._reported: set[str] = set()
 
-def stat_words(values: NDArray[np.float64], header: str) -> NDArray[np.uint16]:
-    name = header.lower()
-    is_whole = np.isfinite(values) & (values == np.round(values)) & (np.abs(values) < 2**32)
-    words = np.where(is_whole, values, 0).astype(np.int64)
-    words = np.where((words < 0) & (words >= -(2**15)), words & 0xFFFF, words)  # stored as a signed number
-    if re.search(r"(invalid|error)[\W_]*(flags?)?$", name):
-        stat = INVALID * (words == 1)
-    elif re.search(r"valid(ity)?[\W_]*(flags?)?$", name):
-        stat = INVALID * (is_whole & (words == 0))
-    else:
+    def words(self, header: str, cells: Sequence[str]) -> NDArray[np.float64]:
+        """A word for each of a batch's different cells, or NaN where a cell says nothing."""
+        column = self._columns.get(header) or self._columns.setdefault(header, self._new_column(header))
+        if not column.is_given and column.format == "decimal":
+            if any(map(_SURELY_HEX.fullmatch, cells)):
+                column.format = "hex"
+            elif _QUALITY.search(header) and any(_number(cell, "decimal") == OPC_GOOD for cell in cells):
+                column.format = "opc"
+        words = np.array([self._word(column, cell) for cell in cells], np.float64)
+        if "measurement" in column.seen:
+            return np.full(len(cells), np.nan)
+        self._refuse_if_unclear(column)
+        if column.unknown and "word" in column.seen:  # beside words such as Good, any other is not good
+            words[[cell in column.unknown for cell in cells]] = INVALID
+        for at in np.flatnonzero(rules_out(np.nan_to_num(words).astype(np.uint16)))[:1]:
+            column.explanation = column.explanation or self._explain(column, cells[at])
+        return words
+
+    def of_numbers(self, header: str, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A word for each row. Infinity is a value whose own status is bad."""
+        distinct, which = np.unique(numbers, return_inverse=True)
+        return self.words(header, ["Bad" if np.isinf(number) else f"{number:.15g}" for number in distinct])[which]
+
+    def report(self, header: str, ruled_out_ratio: float) -> None:
+        """Says, once, how a column that rules rows out was read. That is a warning where it rules out most."""
+        if ruled_out_ratio and header not in self._reported:
+            self._reported.add(header)
+            how = self._columns[header].explanation if header in self._columns else ""
+            text = f"Column {header!r} marks rows as bad{how or _IF_MISREAD}"
+            (self._findings.warn if ruled_out_ratio > 0.5 else self._findings.remark)(text)
+
+    def _new_column(self, header: str) -> _StatusColumn:
+        given = self._given.get(header) if isinstance(self._given, Mapping) else self._given
+        sense = flag_sense(header)
+        by_name: StatusFormat = self._default if sense is None else "true_is_good" if sense else "true_is_bad"
+        # One format for the whole file is about its words, and leaves a column such as `locked` as it is.
+        is_given = given is not None and (isinstance(self._given, Mapping) or sense is None or "true" in given)
+        return _StatusColumn(header, given if given and is_given else by_name, is_given)
+
+    def _word(self, column: _StatusColumn, cell: str) -> float:
+        bad = SYNC_LOST if _ABOUT_THE_CLOCK.search(column.header.rpartition(" ")[2]) else INVALID
+        if _NO_VALUE.fullmatch(cell):
+            return np.nan
+        if (is_good := _GOOD_WORDS.match(cell)) or _BAD_WORDS.search(cell):
+            column.seen.add("word")
+            return 0 if is_good else bad
+        number = _number(cell, column.format)
+        if np.isnan(number) and cell.lower() in _TRUTHS:
+            number = _TRUTHS[cell.lower()]
+            column.seen.add("truth")
+        if np.isfinite(number) and not (abs(number) < 2**32 and number.is_integer()):
+            column.seen.add("measurement")  # such as a time error, in seconds
+            self._findings.remark(
+                f"Column {column.header!r} is named like a status but holds measurements, and is not used"
+            )
+            return np.nan
+        if not np.isfinite(number):
+            column.unknown |= {cell: None} if len(column.unknown) < 1000 else {}
+            return np.nan
+        word = int(number)
+        column.seen.add(str(word) if word in (0, 1) else "number")
+        if column.format in ("true_is_good", "true_is_bad"):
+            return 0 if bool(word) == (column.format == "true_is_good") else bad
+        word = word & 0xFFFF if -(2**15) <= word < 0 else word  # stored as a signed number
+        if word < 256 and column.format == "opc":
+            return INVALID * (word < OPC_GOOD)
+        if word < 256 and _QUALITY.search(column.header):  # FRACSEC's code for the clock's quality
+            return SYNC_LOST * (WORST_CLOCK_QUALITY < word < 16)
         # openPDC puts its own verdicts above the PMU's sixteen bits, and the clock's quality above those.
-        stat = words & 0xFFFF | INVALID * (words >> 16 & 0xFF > 0) | SYNC_LOST * (words >> 24 & 15 > 6)
-        if re.search(r"(qual(ity)?|qf)[\W_]*(flags?|code)?$", name):  # one byte is OPC's verdict, or the clock's
-            is_opc = (words == OPC_GOOD).any()
-            byte = INVALID * (is_whole & (words < OPC_GOOD)) if is_opc else SYNC_LOST * ((words > 6) & (words < 16))
-            stat = np.where(words < 256, byte, stat)
-    return np.where(values == BAD, INVALID, stat).astype(np.uint16)
+        return word & 0xFFFF | INVALID * (word >> 16 & 0xFF > 0) | SYNC_LOST * (word >> 24 & 15 > WORST_CLOCK_QUALITY)
+
+    def _refuse_if_unclear(self, column: _StatusColumn) -> None:
+        header, unknown = column.header, column.unknown
+        is_plain_word = column.format in ("decimal", "hex") and not column.is_given
+        if is_plain_word and ("truth" in column.seen or column.seen == {"0", "1"}):
+            raise ProtocolError(
+                f"the status column {header!r} holds true and false, or 1 and 0, and its name does not say which is "
+                'good: set csv.status_format to "true_is_good" or "true_is_bad", or to "decimal" if it is a STAT '
+                "word; or list it in csv.ignore_columns"
+            )
+        if unknown and "word" not in column.seen:
+            if len(unknown) + len(column.seen) > 1:
+                raise ProtocolError(
+                    f"the status column {header!r} holds {listed(unknown)}, of which it is not known whether the "
+                    "row is good: write Good or Bad there, or list the column in csv.ignore_columns"
+                )
+            self._findings.warn(
+                f"The status {listed(unknown)} in column {header!r} is not understood, and taken as good"
+            )
+
+    def _explain(self, column: _StatusColumn, cell: str) -> str:
+        if _BAD_WORDS.search(cell) or cell in column.unknown:
+            return f", such as with {cell!r}{_IF_MISREAD}"
+        remedy = "if that is wrong, set csv.status_format or csv.ignore_columns"
+        if column.format == "decimal" and not column.is_given:
+            as_hex = self._word(_StatusColumn(column.header, "hex", is_given=True), cell)
+            if as_hex >= 0 and not rules_out(np.array([as_hex], np.uint16))[0]:
+                remedy = 'as hexadecimal it is good: if it is that, set csv.status_format = "hex"'
+        return f", such as with {cell!r}, read as {_AS_READ[column.format]}; {remedy}"
+
+
+def _number(cell: str, written_as: StatusFormat) -> float:
+    """NaN if it is none. The last mark in a decimal number is its decimal mark."""
+    if _GROUPED.fullmatch(cell):
+        cell = re.sub(r"[^\d-]", "", cell)
+    try:
+        if written_as == "hex":
+            return float(int(re.sub(r"[.,]0*$|[hH]$", "", cell), 16) % 2**32)
+        return float(re.sub(r"[\s'\u2019]|[,.](?=.*[,.])", "", cell).replace(",", "."))
+    except ValueError:
+        return np.nan

@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,18 +12,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from swingwatch.protocol.files.columns import Column, read_flags
-from swingwatch.protocol.model import ProtocolError
+from swingwatch.protocol.files.columns import Column, StatusReader
+from swingwatch.protocol.model import MULTIPLES, ProtocolError, unit_named
 
-from ._sheet import OnRatio
+from ._sheet import ReadContext
 
 LARGEST_NUMBER = 1e20  # beyond any measurement, and any time in nanoseconds
+FIRST_ROWS = 50  # in which a unit beside the numbers is looked for
+_WITH_UNIT = (
+    r"^(?P<number>[+\-\x{2212}]?[\d.,'\s\xa0]*\d(?:[eE][+-]?\d+)?)[\s\xa0]*(?P<unit>[A-Za-z\xb0\xba][A-Za-z.]*)$"
+)
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _GROUPED = r"^[+-]?\d{1,3}(%s\d{3})+%s\d*$"
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Some rows of some columns."""
+
     lines: NDArray[np.intp]  # where each row is in the file
     columns: dict[int, Any]  # Arrow arrays
 
@@ -31,6 +37,9 @@ class Batch:
         if len(rows) == len(self.lines):
             return self
         return Batch(self.lines[rows], {k: cells.take(rows) for k, cells in self.columns.items()})
+
+    def first(self, count: int) -> "Batch":
+        return self.only(np.arange(min(count, len(self.lines))))
 
     def is_text(self, column: int) -> bool:
         return bool(pa.types.is_string(self.columns[column].type))
@@ -46,13 +55,17 @@ class Batch:
 
 
 class Table(ABC):
+    """A file's cells, before it is known what they mean."""
+
     columns: list[Column]
     row_word = "line"
     decimal_mark: str | None = None
+    station = zone = ""  # as its title gives them
 
-    def __init__(self, on_ratio: OnRatio) -> None:
-        self.on_ratio = on_ratio
-        self.hexadecimal: set[int] = set()
+    def __init__(self, context: ReadContext) -> None:
+        self.context, self.on_ratio = context, context.on_ratio
+        self.statuses = StatusReader(context.options, context.findings)
+        self._cell_units: dict[int, str] = {}
 
     @cached_property
     def headers(self) -> list[str]:
@@ -65,18 +78,27 @@ class Table(ABC):
     @abstractmethod
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]: ...
 
-    def flags(self, batch: Batch, column: int) -> NDArray[np.float64]:
-        if not batch.is_text(column):
-            return self.numbers(batch, column)
+    def place(self, batch: Batch, row: int, column: int) -> str:
+        return f"{self.row_word} {batch.lines[row]}, column {column + 1} ({self.headers[column]!r})"
+
+    def take_units_from_cells(self, first: Batch) -> None:
+        """A formatted export writes 132.8 kV. The first such cell gives the column's unit."""
+        for k in filter(first.is_text, first.columns):
+            if len(found := pc.extract_regex(first.text(k), _WITH_UNIT).drop_null()) and (
+                (unit := unit_named(found[0]["unit"].as_py())) in MULTIPLES
+            ):
+                self._cell_units[k] = unit
+                self.columns[k] = replace(self.columns[k], stated=replace(self.columns[k].stated, unit=unit))
+
+    def stat_words(self, batch: Batch, column: int) -> NDArray[np.float64]:
+        """NaN where a cell says nothing."""
         texts, which = batch.distinct(column)
-        values, is_hex = read_flags(texts, column in self.hexadecimal)
-        self.hexadecimal |= {column} if is_hex else set()
-        return values[which]
+        return self.statuses.words(self.headers[column], texts)[which]
 
     def numbers(self, batch: Batch, column: int) -> NDArray[np.float64]:
         """NaN for an empty cell, a word (N/A, Bad) or a filler (1e38); an error for digits that are no clear number."""
         with np.errstate(invalid="ignore"):
-            values = self._cast(batch, column)
+            values = self._in_one_unit(batch, column) if column in self._cell_units else self._cast(batch, column)
             return np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan)
 
     def is_numeric(self, batch: Batch, column: int) -> bool:
@@ -84,6 +106,23 @@ class Table(ABC):
             return bool(np.isfinite(self.numbers(batch, column)).any())
         except ProtocolError:
             return False
+
+    def _in_one_unit(self, batch: Batch, column: int) -> NDArray[np.float64]:
+        """The unit's prefix may change from row to row, as from 999 A to 1.01 kA."""
+        cells, own = batch.text(column), self._cell_units[column]
+        found = pc.extract_regex(cells, _WITH_UNIT)
+        numbers, units = (pc.struct_field(found, name) for name in ("number", "unit"))
+        bare = Batch(batch.lines, {column: pc.coalesce(numbers, cells), -1: units})
+        values, (texts, which) = self._cast(bare, column), bare.distinct(-1)
+        base, size = MULTIPLES[own]
+        multiples = (MULTIPLES.get(unit_named(text), ("", 0)) for text in texts)
+        factors = np.array([factor / size if other == base else np.nan for other, factor in multiples])[which]
+        for row in np.flatnonzero(np.isnan(factors) & (np.abs(values) > 0))[:1]:
+            raise ProtocolError(
+                f"{self.place(batch, row, column)}: {cells[row].as_py()!r} is not in {own}, as the first cells are: "
+                "export again with plain numbers"
+            )
+        return np.where(values == 0, 0, values * factors)
 
     def _cast(self, batch: Batch, column: int) -> NDArray[np.float64]:
         cells = batch.columns[column]
@@ -107,19 +146,28 @@ class Table(ABC):
             )
         is_number = pc.match_substring_regex(cells, _NUMBER)
         unclear = np.flatnonzero(pc.and_not(pc.match_substring_regex(cells, r"^[(+\-<>~$]?[\d.?][^#]*$"), is_number))
-        if len(unclear):
-            raise ProtocolError(
-                f"{self.row_word} {batch.lines[unclear[0]]}, column {column + 1} ({self.headers[column]!r}): "
-                f"{batch.text(column)[unclear[0]].as_py()!r} is not a number "
-                f"with {self.decimal_mark!r} as its decimal mark"
-            )
+        for row in unclear[:1]:
+            cell = batch.text(column)[row].as_py()
+            mark = f" with {self.decimal_mark!r} as its decimal mark" if self.decimal_mark else ""
+            raise ProtocolError(f"{self.place(batch, row, column)}: {cell!r} is not a number{mark}")
         return np.array(pc.cast(pc.if_else(is_number, cells, "nan"), pa.float64()))
 
     def _find_decimal_mark(self, batch: Batch) -> str:
         """The mark that most numbers have last."""
         if self.decimal_mark is None:
             cells = [cell for k in batch.columns if batch.is_text(k) for cell in batch.columns[k][:200].to_pylist()]
-            numbers = (re.fullmatch(r"[^:a-zA-Z]*([.,])\d+([eE].*)?\s*", cell or "") for cell in cells)
+            numbers = (re.fullmatch(r"[^:a-zA-Z]*([.,])\d+([eE].*|\s*[A-Za-z°]+)?\s*", cell or "") for cell in cells)
             marks = [found[1] for found in numbers if found and not re.search(r"\.\d\d?\.", found[0])]  # nor a date
             self.decimal_mark = ("," if marks.count(",") > marks.count(".") else ".") if marks else None
         return self.decimal_mark or "."
+
+
+def joined_batches(table: Table, most_cells: int) -> Batch:
+    """All the rows and columns of a table."""
+    wanted, batches, cells = range(len(table.columns)), [], 0
+    for batch in table.batches(wanted):
+        batches.append(batch)
+        if (cells := cells + len(batch.lines) * len(wanted)) > most_cells:
+            raise ProtocolError(f"the table is over the limit of {most_cells:,} cells")
+    columns = {k: pa.concat_arrays([batch.columns[k] for batch in batches]) for k in wanted}
+    return Batch(np.concatenate([batch.lines for batch in batches]), columns)

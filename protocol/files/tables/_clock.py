@@ -1,44 +1,58 @@
 """Find a table's time columns, and read them as Unix time."""
 
 import re
+from datetime import UTC, tzinfo
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from swingwatch.protocol.files.columns import CsvOptions, NotARecordingError
+from swingwatch.protocol.files.columns import NotARecordingError
 from swingwatch.protocol.model import ProtocolError, split_unit
 
 from ._cells import Batch, Table
-from ._time import AmbiguousDateError, is_time, midnight_s, numeric_scale, parse_time
+from ._time import DATE, AmbiguousDateError, is_time, midnight_s, numeric_scale, parse_time, to_utc, zone_named
 
 LAST_TIME_S = 2**32  # in 2106, where C37.118 ends
+ZONE_REMEDY = 'set csv.time_zone to an offset, such as "-05:00", or to a place, such as "Europe/Oslo"'
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 TIME_BASES = (1, 10**3, 10**6, 10**7, 2**24, 10**9)
 _FRACTION = re.compile(r"frac(tion)?[\s_]*(of[\s_]*)?(sec(ond)?)?|fos|[mµun]s(ec)?|(milli|micro|nano)s(econds?)?", re.I)
+_ZONE_IN_A_NAME = re.compile(
+    r"(?<![A-Za-z])((?i:UTC|GMT)\s*[+-]\d[\d:h]*|[+-]\d\d:?\d\d|(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific"
+    r"|US|Canada)/[\w/-]+|(?i:[CEW]ES?T|[ECMP][SDP]T|[BIJK]ST|A[ECW][SD]T|NZ[SD]T|SAST|MES?Z|MSK|BRT|local))(?![A-Za-z])"
+)
+_ZONE_COLUMN = re.compile(r"(time[\s_]*)?zone|tz|(utc|gmt|tz)[\s_]*offset", re.IGNORECASE)
 
 
 class Clock:
-    def __init__(self, table: Table, options: CsvOptions) -> None:
-        self._table, self._order = table, options.date_order
+    """Which columns hold a table's times, and in what unit and zone."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, self._order = table, table.context.options.date_order
+        self._is_recording = table.context.is_recording
         self._scale: tuple[float, float] | None = None
-        self._times = self._find_columns(options)
+        self._times = self._find_columns(table.context.options.time_column)
         self._fractions = [k for k, header in enumerate(table.headers) if _FRACTION.fullmatch(header)][:1]
         self._time_base: float | None = None
         self.columns = self._times + [k for k in self._fractions if k not in self._times]
 
-    def _find_columns(self, options: CsvOptions) -> list[int]:
+    def _find_columns(self, named: str | None) -> list[int]:
         headers = self._table.headers
-        if options.time_column:
-            if options.time_column not in headers:
-                raise NotARecordingError(f"csv.time_column: there is no column {options.time_column!r}")
-            return [headers.index(options.time_column)]
-        found = sorted((k for k, h in enumerate(headers) if is_time(h)), key=lambda k: "local" in headers[k].lower())
+        if named:
+            if named not in headers:
+                raise NotARecordingError(f"csv.time_column: there is no column {named!r}")
+            return [headers.index(named)]
+        found = [k for k, header in enumerate(headers) if is_time(header, or_start=not self._is_recording)]
+        found.sort(key=lambda k: bool(_ZONE_IN_A_NAME.search(headers[k])))  # UTC before local time
         if found:
             head = self._table.head(found[:2])
             clocked = [k for k in found[:2] if _has_clock(head, k)]
-            dates = [k for k in found[:2] if k not in clocked and re.match(r"(?i)dat(e|um)(?!.*time)", headers[k])]
+            dates = [
+                k for k in found[:2] if k not in clocked and re.match(r"(?i)(dat(e|um)|fecha)(?!.*time)", headers[k])
+            ]
             if dates and clocked and not _has_date(head, clocked[0]):
                 return [dates[0], clocked[0]]  # a date and a time have a column each
             return ([k for k in found if k not in dates] or found)[:1]
@@ -46,21 +60,44 @@ class Clock:
         for k in head.columns:
             if _has_clock(head, k):
                 return [k]
-        for k in list(head.columns)[:2]:  # a row's number may come first
+        for k in list(head.columns)[: 2 * self._is_recording]:  # a row's number may come first
             steps = np.diff(self._table.numbers(head, k)) if self._table.is_numeric(head, k) else np.zeros(1)
             if np.any(steps > 0) and np.mean(steps < 0) < 0.05 and np.median(steps[steps > 0]) != 1:
                 return [k]
-        raise NotARecordingError(
-            "not a recording: no column is named 'Time' or holds times (csv.time_column names one)"
-        )
+        problem = "no column is named 'Time' or holds times (csv.time_column names one)"
+        raise NotARecordingError(f"not a recording: {problem}" if self._is_recording else problem)
+
+    @cached_property
+    def _zone(self) -> tzinfo:
+        """Of times that state none: the user's, or that in the column's name, the title or a column of its own."""
+        table, header = self._table, " ".join(self._table.headers[k] for k in self._times)
+        if given := table.context.options.time_zone:
+            return given_zone(given)
+        stated = [*_ZONE_IN_A_NAME.findall(f"{header} {table.columns[self._times[-1]].stated.unit}"), table.zone]
+        for k in [k for k, name in enumerate(table.headers) if _ZONE_COLUMN.fullmatch(name)][:1]:
+            texts = list(filter(None, table.head([k]).distinct(k)[0]))
+            stated += [" and ".join(texts[:3])] if table.headers[k].lower() != "zone" else []
+        text = next(filter(None, stated), "UTC")
+        if text.lower() != "local" and re.search(r"(?i)(?<![a-z])(utc|gmt)(?!\s*[+-])", header):
+            return UTC
+        if text.lower() == "local" and self._is_recording:
+            table.context.findings.warn(f"The local times in {header!r} are taken as UTC: set csv.time_zone")
+            return UTC
+        if (zone := zone_named(text)) is None:
+            raise ProtocolError(f"the times in {header!r} are in {text!r}, which is not a clear zone: {ZONE_REMEDY}")
+        return zone
+
+    def _in_utc(self, wall_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        return wall_s if self._zone == UTC else to_utc(wall_s, self._zone)
 
     def read(self, batch: Batch) -> NDArray[np.float64]:
         """NaN for a row with no time."""
         cells = batch.columns[self._times[-1]]
         if _is_typed(cells):
             time_s = np.array(pc.cast(cells, pa.int64()), np.float64) / PER_SECOND[cells.type.unit]
+            time_s = time_s if getattr(cells.type, "tz", True) else self._in_utc(time_s)
         else:
-            time_s = self._from_text(batch) if _has_clock(batch, self._times[-1]) else self._from_numbers(batch)
+            time_s = self._from_text(batch) if _is_spelt(batch, self._times[-1]) else self._from_numbers(batch)
         time_s[~(np.abs(time_s) < LAST_TIME_S)] = np.nan
         for column in self.columns[len(self._times) :]:
             fractions = self._table.numbers(batch, column)
@@ -74,14 +111,16 @@ class Clock:
         for zone in (None, "UTC") if len(self._times) == 1 else ():
             try:  # ISO 8601, in bulk
                 stamps = pc.cast(batch.text(self._times[0]), pa.timestamp("ns", zone))
-                return np.array(pc.cast(stamps, pa.int64()), np.float64) / 1e9
             except pa.ArrowInvalid:
-                pass
+                continue
+            time_s = np.array(pc.cast(stamps, pa.int64()), np.float64) / 1e9
+            return time_s if zone else self._in_utc(time_s)
         texts, which = batch.distinct(*self._times)
         time_s = np.full(len(texts), np.nan)
         for k, text in enumerate(text.replace("\n", " ") for text in texts):
+            own_zone = UTC if re.search(r":\d\d.*(Z|UTC|GMT|[+-]\d[\d:]*)$", text) else self._zone
             try:
-                time_s[k] = parse_time(text, self._order) if re.search(r"\d", text) else np.nan
+                time_s[k] = parse_time(text, self._order, own_zone) if re.search(r"\d", text) else np.nan
             except (ValueError, OverflowError) as error:
                 advice = f"cannot read the time {text!r}; write it like 2026-03-02 12:00:00.033"
                 problem = error if isinstance(error, AmbiguousDateError) else advice
@@ -93,21 +132,30 @@ class Clock:
         times = self._table.numbers(batch, self._times[-1])
         if self._scale is None:
             known = times[np.isfinite(times)]
-            if len(known) < 3:
-                raise ProtocolError(f"column {column.header!r} holds fewer than three times")
-            in_name = "ms" if re.search(r"(?i)[\s_]ms(ec)?$", column.header) else split_unit(column.header)[1]
-            a, b = numeric_scale(known, column.stated.unit or in_name)
+            if len(known) < (3 if self._is_recording else 1):
+                raise ProtocolError(f"column {column.header!r} holds too few times")
+            in_name = split_unit(column.header)[1] or re.split(r"[\s_]", column.header)[-1]
+            a, b = numeric_scale(known, column.stated.unit or in_name, is_recording=self._is_recording)
             self._scale = a, b + (self._start_s(column.description) if a * known[0] + b < 1e8 else 0)
-        return self._scale[0] * times + self._scale[1]
+        time_s = self._scale[0] * times + self._scale[1]
+        return self._in_utc(time_s) if self._scale[0] == 86400 else time_s  # only a spreadsheet's days are local
 
     def _start_s(self, description: str) -> float:
         """JSIS gives the start in the time column's description. 1899 is a spreadsheet's "no date"."""
         try:
-            return max(0.0, (parse_time if ":" in description else midnight_s)(description, self._order))
-        except AmbiguousDateError:
+            if ":" in description:
+                return max(0.0, parse_time(description, self._order, self._zone))
+            return max(0.0, midnight_s(description, self._order))
+        except ProtocolError:
             raise
         except (ValueError, OverflowError):
             return 0.0
+
+
+def given_zone(text: str) -> tzinfo:
+    if (zone := zone_named(text)) is None:
+        raise ProtocolError(f"{text!r} is not a known time zone: {ZONE_REMEDY}")
+    return zone
 
 
 def _is_typed(cells: pa.Array) -> bool:
@@ -119,6 +167,12 @@ def _has_clock(batch: Batch, column: int) -> bool:
     return _is_typed(cells) or (
         batch.is_text(column) and any(re.search(r"\d:\d\d", c or "") for c in cells.to_pylist())
     )
+
+
+def _is_spelt(batch: Batch, column: int) -> bool:
+    """Whether the times are text, and not numbers. Midnight may be written as its date alone."""
+    first = batch.text(column)[:1].to_pylist() if batch.is_text(column) else []
+    return _has_clock(batch, column) or any(re.fullmatch(DATE, cell) for cell in first)
 
 
 def _has_date(batch: Batch, column: int) -> bool:

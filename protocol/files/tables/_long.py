@@ -4,7 +4,7 @@ Its rows may come in any order, and its last row may bring a new tag, so all are
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swingwatch.protocol.files.columns import BAD, Column, NotARecordingError, stat_words
-from swingwatch.protocol.model import Name, ProtocolError, printable, unit_named
+from swingwatch.protocol.files.columns import Column, NotARecordingError
+from swingwatch.protocol.model import Name, ProtocolError, printable, rules_out, unit_named
 
 from ._cells import Table
 from ._clock import Clock
@@ -22,8 +22,12 @@ from ._sorter import Sorter
 from ._time import Grid
 
 MAX_KEYS = 50_000
+_BAD = np.inf  # in place of a value whose own status rules it out
 SORTING_RATIO = 0.5  # of the progress that is shown
-UNUSABLE = 0xF030  # the bits of STAT that rule a sample out
+MAX_REPEATS = 100  # of one tag's or PMU's row at one time
+_TELL_APART = (
+    "name the columns that tell them apart in csv.station_column and csv.tag_column, or export again with finer times"
+)
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,11 @@ class Keys:
 
 
 class LongSheet(Sheet):
-    def __init__(
-        self, table: Table, clock: Clock, keys: Keys, values: list[int], flags: list[int], batch_bytes: int
-    ) -> None:
+    """A column for each of the values of each PMU or tag."""
+
+    def __init__(self, table: Table, clock: Clock, keys: Keys, values: list[int], flags: list[int]) -> None:
+        batch_bytes, self.statuses = table.context.batch_bytes, table.statuses
+        self._flags = flags
         self._table, self._keys, self._batch_cells = table, keys, batch_bytes // 8
         self._on_ratio = on_ratio = table.on_ratio
         table.on_ratio = lambda ratio: on_ratio(SORTING_RATIO * ratio)
@@ -49,18 +55,20 @@ class LongSheet(Sheet):
             raise NotARecordingError("no column holds the values: name it in csv.value_column")
         self._dtype = np.dtype([("time_s", "f8"), ("key", "i4"), ("values", "f8", (len(self._values),))])
         self._sorter = Sorter(self._dtype, batch_bytes)
-        names = self._sort(clock, flags)
+        names = self._sort(clock)
         stations = {station for station, _, _ in names}
         self.station = stations.pop() if len(stations) == 1 else ""
+        self._has_one_station = bool(self.station)
+        self.station = self.station or table.station
         self.columns = [self._column(*name, table.columns[k]) for name in names for k in self._values]
 
     def _column(self, station: str, tag: str, unit: str, column: Column) -> Column:
-        station = "" if self.station else station
+        station = "" if self._has_one_station else station
         if not tag:
             return replace(column, stated=replace(column.stated, station=station))
         return Column(f"{tag} {column.header}" if self._values[1:] else tag, Name(station, unit=unit_named(unit)))
 
-    def _sort(self, clock: Clock, flags: list[int]) -> list[tuple[str, str, str]]:
+    def _sort(self, clock: Clock) -> list[tuple[str, str, str]]:
         """Gives the station, tag and unit of each key."""
         table, keys = self._table, self._keys
         labels, known = [*keys.stations, *keys.tags, *keys.units], dict[tuple[str, str], tuple[int, str]]()
@@ -73,6 +81,7 @@ class LongSheet(Sheet):
             )
             return known.setdefault((station, tag), (len(known), unit))[0] if tag or (station and not keys.tags) else -1
 
+        busiest = Counter[complex]()
         for batch in table.batches(sorted({*clock.columns, *labels, *self._values, *self._verdicts})):
             time_s = clock.read(batch)
             batch = batch.only(timed := np.flatnonzero(np.isfinite(time_s)))
@@ -80,12 +89,19 @@ class LongSheet(Sheet):
             records = np.empty(len(timed), self._dtype)
             records["time_s"], records["key"] = time_s[timed], np.array(list(map(number, texts)), np.int32)[which]
             for at, k in enumerate(self._values):
-                records["values"][:, at] = table.flags(batch, k) if k in flags else table.numbers(batch, k)
+                records["values"][:, at] = table.stat_words(batch, k) if k in self._flags else table.numbers(batch, k)
             for k in self._verdicts:
-                records["values"][stat_words(table.flags(batch, k), table.headers[k]) & UNUSABLE > 0] = BAD
+                is_bad = rules_out(np.nan_to_num(table.stat_words(batch, k)).astype(np.uint16))
+                records["values"][is_bad] = _BAD
+                self.statuses.report(table.headers[k], is_bad.sum() / max(1, len(is_bad)))
             if len(known) > MAX_KEYS:
-                raise ProtocolError(f"there are over {MAX_KEYS:,} PMUs or tags: is {table.headers[labels[0]]!r} one?")
-            self._sorter.add(records[records["key"] >= 0])
+                raise ProtocolError(
+                    f"column {table.headers[labels[0]]!r} names more PMUs or tags than the limit of {MAX_KEYS:,}: "
+                    "export fewer to a file; or, if it names none, set csv.tag_column or csv.station_column"
+                )
+            records = records[records["key"] >= 0]
+            _check_limit(records, busiest)
+            self._sorter.add(records)
         if not self._sorter.count:
             raise NotARecordingError("there is a header but no rows of data")
         return [(station, tag, unit) for (station, tag), (_, unit) in known.items()]
@@ -104,7 +120,9 @@ class LongSheet(Sheet):
                 cells[np.searchsorted(keys, part["key"]), :, row[start:stop][::-1] - first] = part["values"]
                 values = {int(k): cells[place, k % width] for k, place in zip(wanted, places, strict=True)}
                 for k in numbers:
-                    values[k][values[k] == BAD] = np.nan
+                    values[k][values[k] == _BAD] = np.nan
+                for k in [k for k in flags if self._values[k % width] not in self._flags]:  # a tag that is a status
+                    values[k] = self.statuses.of_numbers(self.columns[k].header, values[k])
                 for k in flags if self._keys.tags else ():  # a historian stores a status only when it changes
                     held = np.r_[last_flags[k], values[k]]
                     values[k] = held[np.maximum.accumulate(np.arange(len(held)) * ~np.isnan(held))][1:]
@@ -133,10 +151,16 @@ class LongSheet(Sheet):
             yield grid.frames_per_s, records
 
 
+def _check_limit(records: NDArray[Any], busiest: Counter[complex]) -> None:
+    """All rows of one time are held in memory together. `busiest` counts each batch's commonest time and key."""
+    if len(records):
+        pairs, counts = np.unique(records["time_s"] + 1j * records["key"], return_counts=True)
+        busiest[pair := complex(pairs[counts.argmax()])] += int(counts.max())
+        if busiest[pair] > MAX_REPEATS:
+            raise ProtocolError(f"more rows than the limit of {MAX_REPEATS} have the same time and name: {_TELL_APART}")
+
+
 def _check_repeats(records: NDArray[Any]) -> None:
     differs = np.diff(np.nan_to_num(records["values"], posinf=0, neginf=0), axis=0).any(axis=1)
     if np.mean((np.diff(records["time_s"]) == 0) & differs) > 0.25:
-        raise ProtocolError(
-            "rows with the same time and name have different values: name the columns that tell them apart in "
-            "csv.station_column and csv.tag_column, or export again with finer times"
-        )
+        raise ProtocolError(f"rows with the same time and name have different values: {_TELL_APART}")

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from swingwatch.protocol.files.columns import Column, NotARecordingError
+from swingwatch.protocol.files.columns import Column, NotARecordingError, listed
 from swingwatch.protocol.model import Name, ProtocolError, printable, unit_named
 
-from ._cells import Batch, Table
-from ._sheet import OnRatio
+from ._cells import FIRST_ROWS, Batch, Table
+from ._sheet import ReadContext, check_width
 
 PAGE_BUFFER_BYTES = 1 << 16  # without one, Arrow reads a column's whole row group at once
 FEWEST_ROWS, MOST_ROWS = 256, 1 << 17
@@ -35,21 +35,28 @@ def _reading() -> Iterator[None]:
 
 
 class ParquetTable(Table):
+    """The plain columns of a Parquet file. Lists and structures are left out."""
+
     row_word = "row"
 
-    def __init__(self, file: BinaryIO, batch_bytes: int, on_ratio: OnRatio) -> None:
-        super().__init__(on_ratio)
+    def __init__(self, file: BinaryIO, context: ReadContext) -> None:
+        super().__init__(context)
         with _reading():
             self._file = pyarrow.parquet.ParquetFile(file, buffer_size=PAGE_BUFFER_BYTES, pre_buffer=False)
+            check_width(self._file.metadata.num_columns, "columns")
             self._fields = [field for field in self._file.schema_arrow if not pa.types.is_nested(field.type)]
             units = [(field.metadata or {}).get(b"unit", b"").decode() for field in self._fields]
             self.columns = [
                 Column(printable(field.name), Name(unit=unit_named(printable(unit))))
                 for field, unit in zip(self._fields, units, strict=True)
             ]
+        if nested := [printable(field.name) for field in self._file.schema_arrow if pa.types.is_nested(field.type)]:
+            context.findings.remark(f"Columns of lists or structures are not read: {listed(nested)}")
         if not self._fields or len(set(self.headers)) < len(self.headers):
             raise ProtocolError("the Parquet file needs plain columns, each with a name of its own")
-        self._batch_rows = int(np.clip(batch_bytes // (8 * len(self._fields)), FEWEST_ROWS, MOST_ROWS))
+        self._batch_rows = int(np.clip(context.batch_bytes // (8 * len(self._fields)), FEWEST_ROWS, MOST_ROWS))
+        if texts := [k for k, field in enumerate(self._fields) if str(field.type) in ("string", "large_string")]:
+            self.take_units_from_cells(self.head(texts).first(FIRST_ROWS))
 
     def head(self, wanted: Sequence[int]) -> Batch:
         for batch in self._read(wanted):
@@ -101,11 +108,21 @@ class ParquetTable(Table):
 
 def _plain(cells: Any) -> Any:
     """Text, numbers or a time."""
+    cells = cells.storage if isinstance(cells, pa.ExtensionArray) else cells
     cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
     kinds = pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_timestamp, pa.types.is_duration
     if pa.types.is_decimal(cells.type):
         return pc.cast(cells, pa.float64())
-    if not any(is_kind(cells.type) for is_kind in kinds):
-        cells = pc.cast(cells, pa.string())
-        cells.validate(full=True)
+    if any(is_kind(cells.type) for is_kind in kinds):
+        return cells
+    if "binary" in str(cells.type):  # text from an old writer, or bytes such as a UUID, which may still tell tags apart
+        encoded = pc.dictionary_encode(pc.cast(cells, pa.binary()))
+        return pa.array(map(_as_text, encoded.dictionary.to_pylist()), pa.string()).take(encoded.indices)
+    cells = pc.cast(cells, pa.string())
+    cells.validate(full=True)
     return cells
+
+
+def _as_text(raw: bytes) -> str:
+    text = raw.decode(errors="replace").rstrip("\0")
+    return text if text.isprintable() and "\ufffd" not in text else f"0x{raw.hex()}"

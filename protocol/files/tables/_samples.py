@@ -1,78 +1,81 @@
 """A sheet's rows as a stream of Samples."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swingwatch.protocol.files.columns import (
     DEFAULT_STATION,
+    Findings,
     Guess,
+    Layout,
     SiteCsvOptions,
-    Units,
     UnknownColumnsError,
     find_layout,
     guess_phasors,
-    stat_words,
+    listed,
+    report,
 )
-from swingwatch.protocol.model import Configuration, ProtocolError, Samples, Station
+from swingwatch.protocol.files.phasors import Units, check_powers
+from swingwatch.protocol.model import Configuration, ProtocolError, Samples, Station, rules_out
 
-from ._sheet import Sheet
+from ._sheet import Rows, Sheet
 
 
-def read_sheet(sheet: Sheet, options: SiteCsvOptions) -> Iterator[Configuration | Samples]:
-    layout = find_layout(sheet.columns, options)
-    if not layout:
-        headers = ", ".join(map(repr, list(dict.fromkeys(column.header for column in sheet.columns))[:8]))
+def read_sheet(sheet: Sheet, options: SiteCsvOptions, findings: Findings) -> Iterator[Configuration | Samples]:
+    layout = find_layout(sheet.columns, options, findings)
+    if not (stations := layout.stations.values()):
         raise UnknownColumnsError(
-            f"no magnitude and angle columns were recognised among {headers}: "
+            f"no magnitude and angle columns were recognised among {listed(c.header for c in sheet.columns)}: "
             "name them under [[csv.phasor]] in the site file, which `swingwatch init` drafts"
         )
-    stations = layout.values()
-    numbers = {k for station in stations for pair in station.pairs for k in (pair.first, pair.second)}
-    numbers |= {station.frequency for station in stations if station.frequency is not None}
+    report(layout, sheet.columns, sheet.spare_columns(), findings)
+    numbers = {k for station in stations for k in station.numbers}
     flags = {k for station in stations for k in station.flags} - numbers
     configuration, units = None, None
     for rows in sheet.rows(sorted(numbers), sorted(flags)):
         count = len(rows.time_s)
         frequency_hz = np.full((count, len(stations)), np.nan)
         stat = np.zeros(frequency_hz.shape, np.uint16)
-        words = {k: stat_words(rows.values[k], sheet.columns[k].header) for k in flags}
+        words = {k: np.nan_to_num(rows.values[k]).astype(np.uint16) for k in flags}
         for at, station in enumerate(stations):
             frequency_hz[:, at] = np.nan if station.frequency is None else rows.values[station.frequency]
             for k in flags.intersection(station.flags):
                 stat[:, at] |= words[k]
-        units = units or Units(layout, sheet.columns, options, rows.frames_per_s)
+        for k, word in words.items():
+            sheet.statuses.report(sheet.columns[k].header, float(rules_out(word).mean()))
+        units = units or Units(layout, sheet.columns, options, findings, rows.frames_per_s)
         phasors = units.phasors(rows.values)
         if configuration is None:
-            nominal_hz = _nominal_hz(frequency_hz) or sheet.nominal_hz
-            found = (
-                Station(name or sheet.station or DEFAULT_STATION, k, tuple(p.phasor for p in station.pairs), nominal_hz)
-                for k, (name, station) in enumerate(layout.items(), 1)
-            )
-            yield (configuration := Configuration(1, float(rows.frames_per_s), tuple(found)))
+            check_powers(layout, sheet.columns, options, findings, units, rows.values, phasors)
+            yield (configuration := _configuration(sheet, layout, rows, frequency_hz))
         rocof, none = np.full(frequency_hz.shape, np.nan), np.empty((count, 0))
-        yield Samples(
-            configuration,
-            rows.time_s,
-            np.zeros(count, np.uint8),
-            stat,
-            phasors,
-            frequency_hz,
-            rocof,
-            none,
-            none.astype(np.uint16),
-        )
+        table, time_flags = np.stack(list(phasors.values()), axis=1), np.zeros(count, np.uint8)
+        yield Samples(configuration, rows.time_s, time_flags, stat, table, frequency_hz, rocof, none, none.astype("u2"))
     if configuration is None:
         raise ProtocolError("there is a header but no rows of data")
 
 
-def guess_columns(sheet: Sheet) -> list[Guess]:
-    numeric = sheet.numeric_columns()
-    rows = next(sheet.rows(numeric, ()), None) if numeric else None
-    return guess_phasors(sheet.columns, rows.values) if rows else []
-
-
-def _nominal_hz(frequency_hz: NDArray[np.float64]) -> int | None:
+def _configuration(sheet: Sheet, layout: Layout, rows: Rows, frequency_hz: NDArray[np.float64]) -> Configuration:
     plausible = frequency_hz[(frequency_hz > 45) & (frequency_hz < 65)]
-    return None if not len(plausible) else 50 if np.median(plausible) < 55 else 60
+    nominal_hz = sheet.nominal_hz if not len(plausible) else 50 if np.median(plausible) < 55 else 60
+    stations = (
+        Station(name or sheet.station or DEFAULT_STATION, k, tuple(pair.phasor for pair in station.pairs), nominal_hz)
+        for k, (name, station) in enumerate(layout.stations.items(), 1)
+    )
+    return Configuration(1, float(rows.frames_per_s), tuple(stations))
+
+
+def guess_columns(sheet: Sheet, options: SiteCsvOptions) -> list[Guess]:
+    """Among the columns that were not recognised. Beside some that were, only the quantity that their station lacks."""
+    layout = find_layout(sheet.columns, options, Findings())
+    quantities = {pair.name.quantity for station in layout.stations.values() for pair in station.pairs}
+    numeric = (
+        sorted(set(layout.unused).intersection(sheet.numeric_columns())) if layout.stations else sheet.numeric_columns()
+    )
+    rows = next(sheet.rows(numeric, ()), None) if numeric and len(layout.stations) < 2 and len(quantities) < 2 else None
+    guesses = guess_phasors(sheet.columns, rows.values, {"voltage", "current"} - quantities) if rows else []
+    own = [name or sheet.station or DEFAULT_STATION for name in layout.stations]
+    return [replace(guess, station=own[0]) for guess in guesses] if own else guesses

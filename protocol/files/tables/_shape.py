@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swingwatch.protocol.files.columns import SiteCsvOptions, find_layout, meanings
+from swingwatch.protocol.files.columns import Findings, find_layout, listed, meanings
 from swingwatch.protocol.model import ProtocolError
 
 from ._cells import Batch, Table
@@ -27,19 +28,25 @@ _VALUE = re.compile(r"_?(value|val|reading|wert|valor|valeur)s?", re.IGNORECASE)
 _UNIT = re.compile(r"(eng(ineering)?[\s_]*)?units?|uom", re.IGNORECASE)
 
 
-def sheet_of(table: Table, options: SiteCsvOptions, batch_bytes: int) -> Sheet:
-    clock, headers = Clock(table, options), table.headers
+def names_a_station(key: str) -> bool:
+    """Whether a folder called KEY=VALUE holds one station's files."""
+    return bool(_STATION.fullmatch(key) or re.fullmatch(r"(?i)(site|unit|location|source)([\s_]*(id|name))?", key))
+
+
+def sheet_of(table: Table) -> Sheet:
+    clock, headers, options = Clock(table), table.headers, table.context.options
     given = {key: getattr(options, key) for key in ("station_column", "tag_column", "value_column")}
     for key, name in given.items():
         if name and name not in headers:
             raise ProtocolError(f"csv.{key}: there is no column {name!r}")
     # A mapping names either this table's columns or, where it has a row for each tag, its tags.
     is_mapped = bool(options.columns.keys() & set(headers))
-    layout = find_layout(table.columns, options if is_mapped else SiteCsvOptions())
-    signals = {k for station in layout.values() for pair in station.pairs for k in (pair.first, pair.second)}
+    layout = find_layout(table.columns, options if is_mapped else replace(options, columns={}), Findings()).stations
+    signals = {k for station in layout.values() for k in station.numbers}
     signals |= {k for k, column in enumerate(table.columns) if meanings(column)[0].part and not _is_key(headers[k])}
     signals |= {k for k, h in enumerate(headers) if h == options.value_column or (not layout and _VALUE.fullmatch(h))}
     others = [k for k, h in enumerate(headers) if k not in signals and k not in clock.columns and not is_time(h)]
+    others = [k for k in others if headers[k] not in options.ignore_columns]
     head = table.head([*clock.columns, *others])
     units = [k for k in others if not layout and _UNIT.fullmatch(headers[k]) and _are_units(head, k)][:1]
     keys = [k for k, h in enumerate(headers) if h in (options.station_column or None, options.tag_column or None)]
@@ -48,7 +55,9 @@ def sheet_of(table: Table, options: SiteCsvOptions, batch_bytes: int) -> Sheet:
         return WideSheet(table, clock)
     if not layout and not any(_VALUE.fullmatch(headers[k]) or headers[k] == options.value_column for k in signals):
         signals |= {k for k in others if table.is_numeric(head, k)}
-    values = sorted(signals - set(keys))
+    values = sorted(k for k in signals - set(keys) if headers[k] not in options.ignore_columns)
+    if unused := [headers[k] for k in others if k not in {*keys, *units, *values}]:
+        table.context.findings.remark(f"Columns that are not understood, and not used: {listed(unused)}")
     flags = [k for k in values if meanings(table.columns[k])[0].part in ("status", "valid")]
     are_stations = bool(layout) or (len(values) - len(flags) > 3 and not options.tag_column)
     stations = [
@@ -56,7 +65,7 @@ def sheet_of(table: Table, options: SiteCsvOptions, batch_bytes: int) -> Sheet:
     ]
     tags = [k for k in keys if k not in stations or (layout and keys[1:] and _TAG.fullmatch(headers[k]))]
     found = Keys([k for k in stations if k not in tags], tags, units)
-    return LongSheet(table, clock, found, values, flags, batch_bytes)
+    return LongSheet(table, clock, found, values, flags)
 
 
 def _is_key(header: str) -> bool:
@@ -73,7 +82,13 @@ def _find_keys(table: Table, head: Batch, others: list[int], time_s: NDArray[np.
     """The columns that tell apart the rows of one time, and those whose name says that they will further on."""
     headers = table.headers
     found = {k: head.distinct(k) for k in others}
-    labels = {k: which for k, (texts, which) in found.items() if any(texts) and len(texts) <= max(1, len(which) / 3)}
+    # The first rows may all be of one time, each with a tag of its own.
+    has_few_times = len(np.unique(time_s)) < len(time_s) / 3
+    labels = {
+        k: which
+        for k, (texts, which) in found.items()
+        if any(texts) and (len(texts) <= max(1, len(which) / 3) or (has_few_times and _is_key(headers[k])))
+    }
     is_text = {k: not table.is_numeric(head, k) for k in labels}
     groups, keys = np.unique(time_s, return_inverse=True)[1], list[int]()
     for k in sorted(labels, key=lambda k: (not _is_key(headers[k]), not is_text[k], labels[k].max())):
@@ -95,27 +110,36 @@ def _find_keys(table: Table, head: Batch, others: list[int], time_s: NDArray[np.
 
 
 class WideSheet(Sheet):
+    """A table that has a row for each time already."""
+
     def __init__(self, table: Table, clock: Clock) -> None:
         self._table, self._clock = table, clock
-        self.columns = table.columns
+        self.columns, self.station, self.statuses = table.columns, table.station, table.statuses
+
+    def spare_columns(self) -> Collection[int]:
+        spare = (k for k, header in enumerate(self._table.headers) if is_time(header) or header in ("", "EOF"))
+        return {*self._clock.columns, *spare}
 
     def numeric_columns(self) -> list[int]:
         head = self._table.head(range(len(self.columns)))
         return [k for k in head.columns if k not in self._clock.columns and self._table.is_numeric(head, k)]
 
     def rows(self, numbers: Collection[int], flags: Collection[int]) -> Iterator[Rows]:
-        grid = None
+        grid, untimed = None, 0
         for batch in self._table.batches(sorted({*self._clock.columns, *numbers, *flags})):
             time_s = self._clock.read(batch)
             timed = np.flatnonzero(np.isfinite(time_s))  # a row of totals has numbers, and no time
+            untimed += len(time_s) - len(timed)
             time_s, batch = time_s[timed], batch.only(timed)
             values = {k: self._table.numbers(batch, k) for k in numbers}
             if grid is None:
                 grid = Grid(time_s)
                 _check_order(time_s, np.stack(list(values.values()), axis=1))
             if len(timed):
-                values |= {k: self._table.flags(batch, k) for k in flags}
+                values |= {k: self._table.stat_words(batch, k) for k in flags}
                 yield Rows(grid.frames_per_s, grid.snap(time_s), values)
+        if untimed:
+            self._table.context.findings.remark(f"Rows with no time are not used: {untimed:,}")
 
 
 def _check_order(time_s: NDArray[np.float64], values: NDArray[np.float64]) -> None:
