@@ -31,7 +31,7 @@ from swingwatch.service.commands._broker import free_port
 from swingwatch.service.results import dumps, timestamp
 from swingwatch.service.site import load_site
 from swingwatch.service.store import History, Reader, Row, Window
-from swingwatch.service.store._format import APPLICATION_ID, MIGRATIONS, _compressed, _expanded
+from swingwatch.service.store._format import APPLICATION_ID, MIGRATIONS, compressed, expanded
 
 from . import fleet
 from .simulation.pmu import START_S
@@ -54,12 +54,12 @@ def fill(site, result, days):
         history.add(Row(first_s, first_s + PERIOD_S, time.time(), dumps(result)), {}, {})
     with closing(sqlite3.connect(site.store.path)) as db:
         db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
-        head, energy_mws = db.execute("SELECT result, energy_mws FROM periods").fetchone()
+        head, *energies_mws = db.execute("SELECT result, energy_mws, low_mws FROM periods").fetchone()
         for start_s in [first_s, *later]:
-            text = _expanded(head).replace(result["start"], timestamp(start_s))
-            packed = _compressed(text.replace(result["end"], timestamp(start_s + PERIOD_S)))
-            values = start_s, start_s + PERIOD_S, time.time(), packed, energy_mws
-            db.execute("INSERT OR REPLACE INTO periods VALUES (NULL, ?, ?, ?, 1, ?, ?, 1)", values)
+            text = expanded(head).replace(result["start"], timestamp(start_s))
+            packed = compressed(text.replace(result["end"], timestamp(start_s + PERIOD_S)))
+            values = start_s, start_s + PERIOD_S, time.time(), packed, *energies_mws
+            db.execute("INSERT OR REPLACE INTO periods VALUES (NULL, ?, ?, ?, 1, ?, ?, 1, ?)", values)
             copy = "INSERT OR IGNORE INTO parts SELECT NULL, ?, generator, part FROM parts WHERE start_s = ?"
             db.execute(copy, (start_s, first_s))
         db.commit()

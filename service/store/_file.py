@@ -1,4 +1,4 @@
-"""The store as a file: who may write it, whether it is sound, and what becomes of it if not. It is never deleted."""
+"""Open, lock, check and migrate the store's file. A damaged file is renamed, never deleted."""
 
 import glob
 import logging
@@ -12,12 +12,13 @@ from urllib.parse import quote
 
 from swingwatch.service.base import InputError
 
-from ._format import APPLICATION_ID, FORMAT_1_SEEN_AS_2, MIGRATIONS
+from ._format import APPLICATION_ID, MIGRATIONS, SEEN_AS_NEWEST
 
 log = logging.getLogger(__name__)
 BUSY_S = 2
 CHECKED_WHOLE_BYTES = 64 << 20  # a larger file would hold up the start
 KEPT_LOG_BYTES = 16 << 20
+READER_CACHE_KIB = 256  # each list in flight has a connection, and reads most pages only once
 SIDE_FILES = "-wal", "-shm"
 
 
@@ -57,7 +58,7 @@ def _log_is_empty(path: Path) -> bool:
 
 
 def format_of(db: sqlite3.Connection, path: Path) -> int:
-    """Zero for a new file. One that is not ours to use is refused."""
+    """The format's number, or zero for a new file. Raises InputError for another program's or a newer one."""
     try:
         application, version = pragma(db, "application_id"), pragma(db, "user_version")
     except sqlite3.Error as error:
@@ -72,7 +73,7 @@ def format_of(db: sqlite3.Connection, path: Path) -> int:
 
 
 def open_to_read(path: Path) -> sqlite3.Connection:
-    """In the newest format, whichever the file has. It needs no lock, and a store that is not there yet is empty."""
+    """A connection that shows any format as the newest. It takes no lock, and a missing store reads as empty."""
     if (path := path.resolve()).exists():
         # SQLite wants to make its side files. That fails on a full disk, and beside a read-only file it makes them
         # read-only for good. They are not needed while the log is empty.
@@ -96,8 +97,8 @@ def _open_read_only(path: Path, *, immutable: bool) -> sqlite3.Connection:
     uri = f"{address}?mode=ro&immutable={immutable:d}"
     db = sqlite3.connect(uri, timeout=BUSY_S, check_same_thread=False, uri=True)
     try:
-        if format_of(db, path) == 1:
-            db.executescript(f"PRAGMA temp_store = MEMORY; {FORMAT_1_SEEN_AS_2}")
+        views = SEEN_AS_NEWEST.get(format_of(db, path), "")
+        db.executescript(f"PRAGMA cache_size = -{READER_CACHE_KIB}; PRAGMA temp_store = MEMORY; {views}")
     except BaseException:
         db.close()
         raise
@@ -105,7 +106,7 @@ def _open_read_only(path: Path, *, immutable: bool) -> sqlite3.Connection:
 
 
 class StoreFile:
-    """The one writer's hold on the store, for one thread at a time. It opens on first use, and after each failure."""
+    """The writer's connection and lock, for one thread at a time. It opens on first use, and after each failure."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()

@@ -4,7 +4,8 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -12,24 +13,30 @@ from typing import Self, TypeVar
 
 from swingwatch.estimator.pooling import Track
 from swingwatch.service.base import InputError
-from swingwatch.service.results import Event, Json, dumps
+from swingwatch.service.results import Disturbance, DisturbanceSamples, Event, Json, dumps
 from swingwatch.service.site import Site
 
 from . import _rows as rows
 from ._file import BUSY_S, StoreError, StoreFile, is_damage
+from ._format import compressed
+from ._queries import MALFORMED
 from ._reader import Reader
-from ._rows import EventRow, Row
+from ._rows import DisturbanceRow, EventRow, Row
 from ._upkeep import Upkeep, prune
 
 log = logging.getLogger(__name__)
 MAX_UNSAVED_BYTES, MAX_UNSAVED_EVENTS = 128 << 20, 100_000
-TURN_S, UPKEEP_RETRY_S = 1, 3600
+MAX_SAMPLES_BYTES, MAX_UNSAVED_DISTURBANCE_BYTES = 4 << 20, 32 << 20  # compressed
+TURN_S, UPKEEP_RETRY_S = 1, 600
 Change = Callable[[sqlite3.Connection], None]
 T = TypeVar("T")
 
 
 class History:
-    """Only `add`, `flush` and reading wait on the disk. A thread of its own saves the rest, and does the upkeep."""
+    """The store's one writer.
+
+    Only `add`, `flush` and reading wait on the disk. A thread of its own saves the rest, and does the upkeep.
+    """
 
     def __init__(self, site: Site) -> None:
         self._site, self._file, self.reader = site, StoreFile(site.store.path), Reader(site.store.path)
@@ -41,6 +48,7 @@ class History:
         self._event_id = 0
         self._prune_from_s: int | None = None
         self.problem: str | None = None
+        self._upkeep_problem: str | None = None
         self.set_aside: list[Path] = []
         self.errors = 0
 
@@ -80,16 +88,19 @@ class History:
 
     @property
     def trouble(self) -> str | None:
-        """For a person."""
+        """The store's gravest fault now, as a sentence."""
         if self.problem:
             return f"The store is failing, so results wait in memory: {self.problem}"
         if self.set_aside:
             return f"A damaged store was set aside as {self.set_aside[-1].name}. Salvage it or move it away."
+        if self._upkeep_problem:
+            return f"The store's packing or pruning has stopped, and will be tried again: {self._upkeep_problem}"
         if self.reader.damaged:
             return f"Damaged rows of the store are skipped: {len(self.reader.damaged)} so far. The log names them."
         return None
 
     def attempt(self, read: Callable[[], T], otherwise: T) -> T:
+        """What `read` gives, or `otherwise` if the store is failing."""
         try:
             return read()
         except (StoreError, InputError) as error:
@@ -109,7 +120,7 @@ class History:
     def add(self, row: Row, tracks: Mapping[str, Track], fits: Mapping[str, Json]) -> None:
         """A result and the tracks that it led to are saved together or not at all."""
         unsaved, delivered = self.reader.unsaved_results, self._site.mqtt is None or not row.was_newest
-        notes = {rows.fit_key(name): dumps(fit) for name, fit in fits.items()}
+        notes = self._texts({rows.fit_key(name): fit for name, fit in fits.items()})
         with self._changing:
             unsaved[row.start_s] = row
             self._change(("result", row.start_s), partial(rows.save_result, row=row, delivered=delivered))
@@ -124,7 +135,7 @@ class History:
         self._wake.set()
 
     def add_events(self, events: Iterable[Event], notes: Mapping[str, Json]) -> list[EventRow]:
-        """With the state that they led to."""
+        """Save events together with the notes on the state that they led to."""
         added, unsaved, now_s = [], self.reader.unsaved_events, time.time()
         with self._changing:
             for event in events:
@@ -141,8 +152,27 @@ class History:
             self.keep_notes(notes)
         return added
 
+    def add_disturbance(self, review: Disturbance, samples: DisturbanceSamples | None) -> None:
+        """A second review with the same `time` replaces the first. This compresses, so keep it off the event loop."""
+        time_ms = round(datetime.fromisoformat(review.time).timestamp() * 1000)
+        packed = compressed(dumps(samples)) if samples else None
+        if packed and len(packed) > MAX_SAMPLES_BYTES:
+            log.warning(
+                "the samples of the disturbance at %s take %d bytes, and are not kept", review.time, len(packed)
+            )
+            packed = None
+        row = DisturbanceRow(time_ms, time.time(), compressed(dumps(review)), packed)
+        unsaved = self.reader.unsaved_disturbances
+        with self._changing:
+            unsaved[time_ms] = row
+            self._change(("disturbance", time_ms), partial(rows.save_disturbance, row=row))
+            while sum(waiting.size_bytes for waiting in unsaved.values()) > MAX_UNSAVED_DISTURBANCE_BYTES:
+                oldest_ms = next(iter(unsaved))
+                del unsaved[oldest_ms], self._changes["disturbance", oldest_ms]
+        self._wake.set()
+
     def keep_notes(self, notes: Mapping[str, Json]) -> None:
-        texts = {key: dumps(note) for key, note in notes.items()}
+        texts = self._texts(notes)
         with self._changing:
             self._notes |= texts
             self._keep_notes(texts)
@@ -184,6 +214,22 @@ class History:
             self._changes.pop(key, None)
             self._changes[key] = change
 
+    def _texts(self, notes: Mapping[str, Json]) -> dict[str, str]:
+        texts = {}
+        for key, note in notes.items():
+            with self._skipping_unstorable(f"the note {key!r}"):
+                texts[key] = dumps(note)
+        return texts
+
+    @contextmanager
+    def _skipping_unstorable(self, what: object) -> Iterator[None]:
+        """A value that JSON or SQLite cannot hold would fail at every try, and keep all that follows it unsaved."""
+        try:
+            yield
+        except MALFORMED as error:
+            log.error("%s cannot be stored, and is left out: %s", what, error)
+            self.errors += 1
+
     def _keep_tracks(self, tracks: Mapping[str, Track]) -> None:
         for g in self._site.generator:
             if g.name in tracks:
@@ -205,10 +251,12 @@ class History:
         with self._changing:
             changes = dict(self._changes)
             results, events = list(self.reader.unsaved_results), list(self.reader.unsaved_events)
+            disturbances = list(self.reader.unsaved_disturbances)
         try:
             with self._file.transaction() as db:
-                for change in changes.values():
-                    change(db)
+                for key, change in changes.items():
+                    with self._skipping_unstorable(key):
+                        change(db)
                 resets = [name for (name,) in db.execute("SELECT generator FROM resets")]
         except (StoreError, InputError) as error:
             self._fail(error)
@@ -220,6 +268,9 @@ class History:
                 self.reader.unsaved_results.pop(start_s, None)
             for event_id in events:
                 self.reader.unsaved_events.pop(event_id, None)
+            for time_ms in disturbances:
+                if ("disturbance", time_ms) not in self._changes:  # or it was replaced meanwhile
+                    self.reader.unsaved_disturbances.pop(time_ms, None)
         if self.problem:
             log.info("the store works again")
             self.set_aside = self._file.set_aside_files()
@@ -236,28 +287,32 @@ class History:
             try:
                 with self._writing:
                     self._save()
-                    if not self._closed and began >= resume_at and self._tidy(upkeep):
+                    if not self._closed and self._tidy(upkeep if began >= resume_at else None):
                         pause_s = min(time.monotonic() - began, TURN_S)  # so it takes half a core at most
                 self.set_aside = self._file.set_aside_files()
             except Exception as error:
                 upkeep = Upkeep(self.reader)
                 if not self.problem:
-                    log.error("the store's upkeep failed, and waits for an hour: %s", error)
+                    log.error("the store's upkeep failed, and is tried again in %d s: %s", UPKEEP_RETRY_S, error)
                     self.errors += 1
-                    resume_at = time.monotonic() + UPKEEP_RETRY_S
+                    self._upkeep_problem, resume_at = str(error), time.monotonic() + UPKEEP_RETRY_S
 
-    def _tidy(self, upkeep: Upkeep) -> bool:
+    def _tidy(self, upkeep: Upkeep | None) -> bool:
+        """Prune after a new result, and take a step of `upkeep`. Says whether more steps are due."""
         newest_s, self._prune_from_s = self._prune_from_s, None
-        if self.problem and newest_s is None:  # pruning may be just what a full disk needs
+        if (self.problem or not upkeep) and newest_s is None:  # pruning may be just what a full disk needs
             return False
         with self._file.transaction() as db:
             try:
                 if newest_s is not None:
                     prune(db, self._site.store.retention_days * 86400, newest_s)
                     db.commit()
-                return upkeep.step(db)
+                more = upkeep is not None and upkeep.step(db)
             except sqlite3.Error as error:
                 if is_damage(error):  # among old rows: no reason to give up the file, while new ones can be written
                     self.reader.damaged.add("a page")
                     raise StoreError(f"{self._file.path}: {error}") from None
                 raise
+        if upkeep and not more:  # an early step may fit where the one that failed still does not
+            self._upkeep_problem = None
+        return more

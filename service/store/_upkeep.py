@@ -1,4 +1,4 @@
-"""Keep the store small: delete what is old, pack what format 1 left, and give the space back."""
+"""Background work on the store: delete what is old, finish a migration, and give free space back."""
 
 import logging
 import sqlite3
@@ -7,13 +7,15 @@ import time
 from swingwatch.service.results import timestamp
 
 from ._file import pragma
-from ._format import pack, parse_result
-from ._reader import Reader, result_called
+from ._format import low_mws, pack, parse_result, unpack_head
+from ._periods import result_called
+from ._reader import Reader
 from ._rows import repack_result
 
 log = logging.getLogger(__name__)
 MAX_PRUNED_RESULTS, MAX_PRUNED_EVENTS = 100, 10_000  # for each new result
 PACKED_BYTES, FREED_PAGES = 2 << 20, 2000  # in one step, which a new result may have to wait for
+BOUNDS_AT_ONCE = 200
 SPARE_SHARE = 0.01
 
 
@@ -26,23 +28,31 @@ def prune(db: sqlite3.Connection, retention_s: float, newest_s: int) -> None:
         db.executemany(f"DELETE FROM {table} WHERE start_s = ?", starts)
     sql = "DELETE FROM events WHERE id IN (SELECT id FROM events WHERE stored_s < ? AND time_s < ? LIMIT ?)"
     events = db.execute(sql, (*before_s, MAX_PRUNED_EVENTS)).rowcount
-    if starts or events:
-        before = timestamp(int(before_s[1]))
-        log.info("retention: deleted %d results and %d events from before %s", len(starts), events, before)
+    sql = "SELECT time_ms FROM disturbances WHERE stored_s < ? AND time_ms < 1000 * ? LIMIT ?"
+    times = db.execute(sql, (*before_s, MAX_PRUNED_RESULTS)).fetchall()
+    for table in ("disturbances", "disturbance_samples"):
+        db.executemany(f"DELETE FROM {table} WHERE time_ms = ?", times)
+    if starts or events or times:
+        counts = f"{len(starts)} results, {events} events and {len(times)} disturbances"
+        log.info("retention: deleted %s from before %s", counts, timestamp(int(before_s[1])))
 
 
 class Upkeep:
-    """Each step is a transaction, and the file alone says what is left to do, so a kill at any moment loses nothing."""
+    """Packs the results of format 1, fills the lower bounds that format 2 lacked, and shrinks the file.
+
+    Each step is a transaction, and the file alone says what is left to do, so a kill at any moment loses nothing.
+    """
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
         self._unpacked: list[int] | None = None
+        self._without_bound: list[int] | None = None
         self._shrinking = False
 
     def step(self, db: sqlite3.Connection) -> bool:
-        """Whether there is more to do."""
+        """Do a little, and say whether there is more to do."""
         if pragma(db, "auto_vacuum"):
-            return self._shrink(db)
+            return self._fill_bounds(db) or self._shrink(db)
         if self._unpacked is None:
             sql = "SELECT start_s FROM periods WHERE typeof(result) = 'text' ORDER BY start_s"
             self._unpacked = [start_s for (start_s,) in db.execute(sql)]
@@ -65,6 +75,18 @@ class Upkeep:
                     packed = pack(parse_result(text))
             if packed:
                 repack_result(db, start_s, packed)
+
+    def _fill_bounds(self, db: sqlite3.Connection) -> bool:
+        if self._without_bound is None:
+            sql = "SELECT start_s FROM periods WHERE low_mws IS NULL ORDER BY start_s"
+            self._without_bound = [start_s for (start_s,) in db.execute(sql)]
+        for start_s in self._without_bound[-BOUNDS_AT_ONCE:]:
+            with self._reader.skipping_damage(result_called(start_s)):
+                for (head,) in db.execute("SELECT result FROM periods WHERE start_s = ?", (start_s,)).fetchall():
+                    values = low_mws(unpack_head(head)["system"]), start_s
+                    db.execute("UPDATE periods SET low_mws = ? WHERE start_s = ?", values)
+        del self._without_bound[-BOUNDS_AT_ONCE:]
+        return bool(self._without_bound)
 
     def _rewrite(self, db: sqlite3.Connection) -> None:
         """Format 1 made its file unable to shrink, and only a copy of it can change that."""

@@ -1,14 +1,26 @@
 """Stores to try things on: the one that release 0.1.0 wrote, and made-up ones of any size."""
 
+import itertools
 import json
 import sqlite3
 import time
+import typing
 import zipfile
 from contextlib import closing
+from enum import Enum
 from functools import cache
 
 from support import ROOT, grid
-from swingwatch.service.results import PeriodResult, as_json, dumps, timestamp
+from swingwatch.service.results import (
+    Disturbance,
+    DisturbanceSamples,
+    Event,
+    Model,
+    PeriodResult,
+    as_json,
+    dumps,
+    timestamp,
+)
 from swingwatch.service.site import load_site
 from swingwatch.service.store import Reader, Row, Window
 
@@ -21,6 +33,13 @@ def released_store(folder):
     with zipfile.ZipFile(RELEASED) as archive:
         archive.extractall(folder)
     return json.loads((folder / "periods.json").read_text())
+
+
+def unzipped(name, folder):
+    """Unpacks a store of tests/data, and gives what the release that wrote it served."""
+    with zipfile.ZipFile(ROOT / "tests/data" / name) as archive:
+        archive.extractall(folder)
+    return json.loads((folder / "served.json").read_text())
 
 
 def execute(path, script):
@@ -57,3 +76,32 @@ def row(start_s, names=grid.UNITS, stored_s=None, energy_mws=9000.0, period_s=30
         "generators": [pattern["generators"][k % 3] | {"name": name} for k, name in enumerate(names)],
     }
     return Row(start_s, start_s + period_s, time.time() if stored_s is None else stored_s, dumps(result))
+
+
+def filled(kind, **given):
+    """A model in which no field is null or empty, and no two values are alike."""
+    counter = itertools.count(1)
+
+    def value(kind):
+        origin, inner = typing.get_origin(kind), typing.get_args(kind)
+        if origin is typing.Literal:
+            return inner[-1]
+        if origin is tuple:
+            return [value(inner[0]), value(inner[0])]
+        if origin:  # a union, or an annotated type
+            return value(inner[0])
+        if issubclass(kind, Model):
+            return {name: value(field.annotation) for name, field in kind.model_fields.items()}
+        if issubclass(kind, Enum):
+            return list(kind)[-1]
+        return {bool: True, int: (k := next(counter)), float: k + 0.25, str: f"é{k}"}[kind]
+
+    return kind.model_validate(value(kind) | given)
+
+
+def every_event(time_s):
+    return [filled(kind, time=timestamp(time_s)) for kind in typing.get_args(typing.get_args(Event)[0])]
+
+
+def disturbance(time_s, **given):
+    return filled(Disturbance, time=timestamp(float(time_s)), **given), filled(DisturbanceSamples)

@@ -8,10 +8,11 @@ import shutil
 import pytest
 
 from support import grid, until
+from support.parts import Service
 from support.stores import NOON_S, execute, query, released_store, row, site_in, stored
 from swingwatch.service import InputError
 from swingwatch.service.results import UnitEvent
-from swingwatch.service.store import History, Window
+from swingwatch.service.store import History, Reader, Row, Window
 
 
 def filled(folder, count=40):
@@ -150,3 +151,37 @@ def test_tracking_restarts_when_the_wiring_changes(tmp_path, change, kept):
         history.adopt(site, history.reader.tracks(site.generator))
     with History(site := site_in(tmp_path, G4=change)) as history:
         assert history.reader.tracks(site.generator).keys() == set(grid.UNITS) - ({"G4"} if not kept else set())
+
+
+def test_values_that_no_model_takes_do_not_stop_the_service(tmp_path, pdc):
+    site, path = filled(tmp_path, 6)
+    overflowed = json.loads(row(NOON_S + 9000).result)
+    overflowed["system"]["kinetic_energy_interval_mws"] = [None, None]  # how an infinite interval is written
+    with History(site) as history:
+        history.add(Row(NOON_S + 9000, NOON_S + 9030, 0, json.dumps(overflowed)), {}, {})
+        history.add_events([UnitEvent(time=None, type="unit_online", generator="G1")], {"state": {"units": 7}})
+    track = {"pool": {"log_h": 700, "information": 1, "systematic": 0.1, "periods": 1, "offset_s": 0}, "suspect": None}
+    execute(
+        path,
+        f"""UPDATE periods SET end_s = 'soon' WHERE id = 6;
+        UPDATE periods SET stored_s = 'then', energy_mws = 'much' WHERE id = 5;
+        UPDATE periods SET start_s = x'00', delivered = 0 WHERE id = 1;
+        UPDATE events SET event = '{{"type": 7}}';
+        INSERT INTO tracks VALUES ('G1', {site.generator[0].rating_mva}, '{json.dumps(track)}', NULL)""",
+    )
+    assert Reader(path).newest().start_s == NOON_S + 90
+    assert [step.start_s - NOON_S for step, _ in Reader(path).steps(Window(), 9)] == [30, 60, 90, 9000]
+    with Service(tmp_path, f"source.url={pdc.url}") as service:
+        pdc.send(grid.frames(grid.blocks(3), first=9100 * grid.RATE))
+        assert "Damaged rows" in until(lambda: (reply := service.get("/readyz"))[0] == 200 and reply[1])
+        assert service.get("/page.json")[0] == service.get("/api/v1/totals?points=9")[0] == 200
+
+
+def test_what_cannot_be_stored_holds_up_nothing_else(tmp_path, caplog):
+    with History(site_in(tmp_path)) as history:
+        history.keep_notes({"bad": {"mw": float("inf")}, "good": {"mw": 1}})
+        history.add(row(NOON_S, ["twin", "twin"]), {}, {})
+        history.add(sound := row(NOON_S + 30), {}, {})
+        assert (history.note("good"), history.errors, history.unsaved) == ({"mw": 1}, 2, 0)
+    assert stored(tmp_path) == [json.loads(sound.result)]
+    assert caplog.text.count("cannot be stored") == 2

@@ -1,18 +1,18 @@
-"""What release 0.1.0 stored opens whole."""
+"""What any release stored opens whole."""
 
 import json
 import os
 import subprocess
 import sys
-import zipfile
 
 import pytest
 
 from support import ROOT, grid, until
 from support.parts import Service
-from support.stores import execute, query, released_store, site_in, stored
+from support.stores import execute, query, released_store, site_in, stored, unzipped
+from swingwatch.service.base import parse_time_s
 from swingwatch.service.site import Generator
-from swingwatch.service.store import History, Reader, Window
+from swingwatch.service.store import History, Reader, Window, _history, ask_for_reset
 
 # Migrates a copy of the store for each n, and is killed at its n-th step, until one gets through.
 KILLER = """
@@ -73,12 +73,12 @@ def test_kill_9_anywhere_in_the_migration_loses_nothing(tmp_path):
         stages.add(progress(path := folder / "swingwatch.db"))
         assert stored(folder) == served
         with History(site_in(folder)) as history:
-            until(lambda path=path: progress(path) == (2, 4))
+            until(lambda path=path: progress(path) == (3, 4))
             assert history.trouble is None
             assert history.reader.tracks(generators) == tracks
             assert [json.loads(history.reader.result(s)) for s in history.reader.undelivered_results()] == served[2:]
         assert stored(folder) == served
-    assert stages == {(1, 0), (2, 0), (2, 4)}
+    assert stages == {(1, 0), (3, 0), (3, 4)}
 
 
 def test_a_reader_leaves_format_1_as_it_is(tmp_path):
@@ -106,15 +106,61 @@ def test_a_track_of_format_1_does_not_outlive_a_change_of_rating(tmp_path):
     assert store.tracks([Generator(**keys | {"rating_mva": 99.0})]) == {}
 
 
-def test_a_store_of_format_2_opens_whole(tmp_path):
-    with zipfile.ZipFile(ROOT / "tests/data/store-v2.zip") as archive:
-        archive.extractall(tmp_path)
-    served = json.loads((tmp_path / "served.json").read_text())
+def contents(reader):
+    return {
+        "periods": [json.loads(text) for text in reader.results(Window())],
+        "renamed": list(reader.generator("New", Window())),
+        "events": [json.loads(text) for text in reader.events(Window())],
+    }
+
+
+def test_a_store_of_format_2_opens_whole_before_and_after_its_migration(tmp_path):
+    served, path = unzipped("store-v2.zip", tmp_path), tmp_path / "swingwatch.db"
+    assert contents(Reader(path)) == served
+    assert list(Reader(path).disturbances(Window())) == []
+    assert [step.periods for step, _ in Reader(path).steps(Window(), 9)] == [1] * 5
+    assert progress(path) == (2, 5)
     with History(site := site_in(tmp_path, G4={"name": "New"})) as history:
         reader = history.reader
-        assert stored(tmp_path) == served["periods"]
-        assert list(reader.generator("New", Window())) == served["renamed"]
-        assert [json.loads(text) for text in reader.events(Window())] == served["events"]
+        assert contents(reader) == served
         assert (len(reader.undelivered_results()), len(reader.undelivered_events())) == (3, 1)
         assert reader.tracks(site.generator)["New"].pool.periods == 5
-        assert (history.note("state")["alarm"], reader.damaged) == (True, set())
+        lows = [((result["system"].get("kinetic_energy_interval_mws") or [0])[0],) for result in served["periods"]]
+        until(lambda: query(path, "SELECT low_mws FROM periods ORDER BY start_s") == lows)
+        assert (history.note("state")["alarm"], reader.damaged, progress(path)) == (True, set(), (3, 5))
+
+
+def test_a_reset_can_be_asked_of_format_2(tmp_path):
+    unzipped("store-v2.zip", tmp_path)
+    ask_for_reset(tmp_path / "swingwatch.db", "G1")
+    with History(site_in(tmp_path)) as history:
+        assert until(history.take_resets) == ["G1"]
+
+
+def test_a_store_of_format_3_opens_whole(tmp_path):
+    served = unzipped("store-v3.zip", tmp_path)
+    with History(site_in(tmp_path, G4={"name": "New"})) as history:
+        reader = history.reader
+        (review,) = map(json.loads, reader.disturbances(Window()))
+        samples = json.loads(reader.disturbance_samples(parse_time_s(review["time"])))
+        assert contents(reader) | {"disturbance": review, "samples": samples} == served
+        assert (json.loads(reader.newest().result), reader.damaged) == (served["periods"][-1], set())
+
+
+def test_packing_that_fills_the_disk_is_a_trouble_until_it_has_room(tmp_path, monkeypatch):
+    resource = pytest.importorskip("resource")
+    served, path = released_store(tmp_path), tmp_path / "swingwatch.db"
+    served[0]["generators"] = [served[0]["generators"][0] | {"name": f"U{k}"} for k in range(1000)]
+    execute(path, f"UPDATE periods SET result = '{json.dumps(served[0])}' WHERE id = 1")
+    monkeypatch.setattr(_history, "UPKEEP_RETRY_S", 0.1)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))  # room in the log for new tables, but not to pack
+    try:
+        with History(site_in(tmp_path)) as history:
+            assert "packing or pruning has stopped" in until(lambda: history.trouble)
+            assert stored(tmp_path) == served
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+            until(lambda: history.trouble is None)
+            assert (progress(path), stored(tmp_path)) == ((3, 4), served)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
