@@ -6,12 +6,22 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from swingwatch.protocol.model import Analog, Component, Configuration, Phasor, ProtocolError, Station, printable
+from swingwatch.protocol.model import (
+    FLOAT_PHASORS,
+    Analog,
+    Component,
+    Configuration,
+    Phasor,
+    ProtocolError,
+    Station,
+    printable,
+)
 
 from ._envelope import CRC_BYTES, HEADER, LAST_FRAGMENT, MAX_FRAME_BYTES, FrameType, crc, encode_frame
 
 MAX_CONFIGURATION_BYTES = 4 << 20
 NAME_BYTES = 16
+MAX_NAMED = 5  # channels, in one warning
 PHUNIT_SCALE = 1e-5
 COMPONENTS: dict[int, Component] = {0: "zero", 1: "positive", 2: "negative", 4: "a", 5: "b", 6: "c"}
 FRAGMENT_BODY = HEADER.size + 2  # a fragment's payload follows the header and CONT_IDX
@@ -87,6 +97,27 @@ def _cfg3_phasor(cursor: _Cursor, name: str) -> Phasor:
     return Phasor(name, "current" if kind & 8 else "voltage", scale, offset_rad, COMPONENTS.get(kind & 7))
 
 
+def ignored_scales(configuration: Configuration) -> str | None:
+    """A warning for a person, if a CFG-3 gives float phasors a scale or an angle offset, which are not applied."""
+    # A CFG-2 has a scale too, but devices fill it with anything when they send floats.
+    if not configuration.frames or configuration.frames[1] >> 4 != FrameType.CFG3:
+        return None
+    scaled = [
+        f"{station.name} {phasor.name} (scale {phasor.scale:g}"
+        + (f", angle {math.degrees(phasor.angle_offset_rad):g} deg)" if phasor.angle_offset_rad else ")")
+        for station in configuration.stations
+        for phasor in station.phasors
+        if station.data_format & FLOAT_PHASORS and (phasor.scale != 1 or phasor.angle_offset_rad)
+    ]
+    if not scaled:
+        return None
+    more = f" and {len(scaled) - MAX_NAMED} more" * (len(scaled) > MAX_NAMED)
+    return (
+        f"The CFG-3 gives a scale or an angle offset to float phasors: {', '.join(scaled[:MAX_NAMED])}{more}. "
+        "It is ignored, as floats are in volts and amperes, but openPDC applies it: check that the levels are right."
+    )
+
+
 class Fragments:
     """Joins CFG-3 frames. Senders put a checksum on each fragment, or just one on the whole."""
 
@@ -117,29 +148,34 @@ class Fragments:
         return replace(decode_configuration(FrameType.CFG3, idcode, body), frames=b"".join(frames))
 
 
-def encode_configuration(configuration: Configuration, kind: FrameType | None = None) -> bytes:
-    """By default a CFG-2 if the names and the size allow one, else a CFG-3, in fragments if need be."""
+def encode_configuration(
+    configuration: Configuration, kind: FrameType | None = None, *, soc: int = 0, changes: int = 0
+) -> bytes:
+    """By default a CFG-2 if the names and the size allow one, else a CFG-3, in fragments if need be.
+
+    `soc` is the frame's time in Unix seconds, and `changes` is its CFGCNT.
+    """
     if kind is None:
         try:
-            return encode_configuration(configuration, FrameType.CFG2)
+            return encode_configuration(configuration, FrameType.CFG2, soc=soc, changes=changes)
         except ValueError:
             kind = FrameType.CFG3
     rate = configuration.frames_per_s
     body = struct.pack(">IH", configuration.time_base, len(configuration.stations))
-    body += b"".join(_encode_station(s, kind is FrameType.CFG3) for s in configuration.stations)
+    body += b"".join(_encode_station(s, kind is FrameType.CFG3, changes) for s in configuration.stations)
     body += struct.pack(">h", round(rate) if rate >= 1 else -round(1 / rate))
     if kind is not FrameType.CFG3:
-        return encode_frame(kind, configuration.idcode, body)
+        return encode_frame(kind, configuration.idcode, body, soc)
     room = MAX_FRAME_BYTES - FRAGMENT_BODY - CRC_BYTES
     pieces = [body[at : at + room] for at in range(0, len(body), room)]
     indices = [*range(1, len(pieces)), LAST_FRAGMENT] if len(pieces) > 1 else [0]
     return b"".join(
-        encode_frame(kind, configuration.idcode, index.to_bytes(2) + piece)
+        encode_frame(kind, configuration.idcode, index.to_bytes(2) + piece, soc)
         for index, piece in zip(indices, pieces, strict=True)
     )
 
 
-def _encode_station(station: Station, cfg3: bool) -> bytes:
+def _encode_station(station: Station, cfg3: bool, changes: int) -> bytes:
     def name(text: str) -> bytes:
         raw = text.encode()
         if len(raw) > (255 if cfg3 else NAME_BYTES):
@@ -163,4 +199,4 @@ def _encode_station(station: Station, cfg3: bool) -> bytes:
     if cfg3:
         position = [math.inf if x is None else x for x in (station.latitude_deg, station.longitude_deg, None)]
         parts.append(struct.pack(">fffc8x", *position, b"M"))
-    return b"".join([*parts, struct.pack(">HH", station.nominal_hz == 50, 0)])
+    return b"".join([*parts, struct.pack(">HH", station.nominal_hz == 50, changes % 2**16)])

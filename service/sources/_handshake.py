@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 from swingwatch.protocol import Configuration, Rejected, Samples
-from swingwatch.protocol.c37118 import Command, Event, encode_command
+from swingwatch.protocol.c37118 import Command, Event, encode_command, ignored_scales
 from swingwatch.protocol.model import announces_change
 from swingwatch.service.site import Source
 
@@ -18,12 +18,15 @@ COMMAND_GAP_S = 0.1  # some devices take one command from each read and drop the
 
 
 class Handshake:
+    """Sends the commands for one connection, as its events call for them."""
+
     def __init__(self, source: Source, write: Write, *, start_data: bool, long_names: bool) -> None:
         self._source, self._write, self._wants_data = source, write, start_data
         cfg3_first = source.configuration_frame == "cfg3" or (source.configuration_frame == "auto" and long_names)
         self._requests = [Command.SEND_CFG2, Command.SEND_CFG3][:: -1 if cfg3_first else 1]
         self._asked_at: float | None = None
         self._changing = False
+        self._warned: set[str] = set()  # some devices repeat their configuration every minute
         self.data_on = False
 
     async def begin(self) -> None:
@@ -35,6 +38,9 @@ class Handshake:
     def react(self, event: Event) -> None:
         if isinstance(event, Configuration):
             self._asked_at = None
+            if (warning := ignored_scales(event)) and warning not in self._warned:
+                self._warned.add(warning)
+                log.warning("%s: %s", self._source.label, warning)
             if self._wants_data and not self.data_on:
                 if self._source.idcode not in (None, event.idcode):
                     log.warning(
