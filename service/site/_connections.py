@@ -1,5 +1,6 @@
 """The tables that say where data comes from and where results go."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -9,6 +10,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from ._section import File, Name, Positive, Section
 
 DEFAULT_PORTS = {"tcp": 4712, "udp": 4713, "udp-listen": 4713, "mqtt": 1883, "mqtts": 8883, "http": 9464}
+HOST = r"(\[[0-9a-fA-F:]+\]|[\w.-]+)"
 
 
 def host_and_port(url: str) -> tuple[str, int]:
@@ -31,6 +33,8 @@ def _url(*schemes: str) -> AfterValidator:
 
 
 class Source(Section):
+    """A PDC or a PMU that gives a C37.118 stream."""
+
     url: Annotated[str, _url("tcp", "udp", "udp-listen")]
     idcode: int | None = Field(default=None, ge=0, le=65535)
     name: Name | None = None
@@ -50,10 +54,13 @@ class Source(Section):
 
 
 class Mqtt(Section):
+    """The broker that takes the results, and brings the control system's feeds."""
+
     url: Annotated[str, _url("mqtt", "mqtts")]
     topic_prefix: str = Field(default="swingwatch", pattern=r"^[\w.-]+(/[\w.-]+)*$")
     client_id: Name | None = None
     whole_period: bool = True
+    max_per_s: float | None = Field(default=None, ge=1, strict=True)
     username: str | None = None
     password_env: str | None = None
     password_file: File | None = None
@@ -79,23 +86,40 @@ class Mqtt(Section):
 
 
 class Http(Section):
-    listen: str = Field(default="127.0.0.1:9464", pattern=r"^(\[[0-9a-fA-F:]+\]|[\w.-]+):\d{1,5}$")
+    """Where the page, the metrics and the API are served."""
+
+    listen: str = Field(default="127.0.0.1:9464", pattern=rf"^{HOST}:\d{{1,5}}$")
 
 
 class PmuOutput(Section):
     """The results as a C37.118 stream."""
 
-    listen: str = "4712"
+    listen: str = "127.0.0.1:4712"
     idcode: int = Field(default=1, ge=1, le=65534)
-    frames_per_s: int = Field(default=1, ge=1, le=240)
+    frames_per_s: int = Field(default=10, ge=1, le=240)
+
+    @field_validator("listen")
+    @classmethod
+    def _with_host_and_port(cls, listen: str) -> str:
+        """A port alone is on loopback, since C37.118 has no login."""
+        if alone := re.fullmatch(r":?([0-9]+)", listen):
+            listen = f"127.0.0.1:{alone[1]}"
+        found = re.fullmatch(rf"(?:tcp://)?{HOST}(?::([0-9]{{1,5}}))?", listen)
+        if not found or not 0 <= (port := int(found[2] or DEFAULT_PORTS["tcp"])) <= 65535:
+            raise ValueError('must be a port up to 65535, or look like "0.0.0.0:4712"')
+        return f"{found[1]}:{port}"
 
 
 class Store(Section):
+    """The database of results and events."""
+
     path: File = Path("swingwatch.db")
     retention_days: Positive = 90.0
 
 
 class Archive(Section):
+    """The folder of raw frames."""
+
     path: File
     retention_days: Positive = 7.0
     max_gb: Positive = 10.0

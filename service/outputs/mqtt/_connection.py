@@ -1,83 +1,88 @@
 """One connection to a broker, on the event loop. It drives paho itself, as aiomqtt hides the broker's reason codes."""
 
 import asyncio
-import os
 import socket
 import ssl
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from swingwatch.service.base import InputError
-from swingwatch.service.site import Mqtt, host_and_port
+from swingwatch.service.site import host_and_port
+
+from ._access import Access
 
 TIMEOUT_S, KEEPALIVE_S, SLOWEST_BYTES_PER_S = 10, 15, 10_000
 IN_FLIGHT = 10
 HEADER_BYTES = 10  # the most that a PUBLISH packet adds to its topic and payload
 UNSUPPORTED_VERSION = 0x84
+ONLINE, OFFLINE = "online", "offline"
+OnMessage = Callable[[str, bytes, bool], None]  # gets a topic, a payload, and whether the broker had retained it
 
 
 class BrokerError(Exception):
     """The connection is over."""
 
 
-def read_password(settings: Mqtt) -> str | None:
-    if settings.password_file:
-        try:
-            return settings.password_file.read_text("utf-8-sig").rstrip("\r\n")
-        except (OSError, ValueError):
-            raise InputError("mqtt.password_file cannot be read as text") from None
-    if settings.password_env and settings.password_env not in os.environ:
-        # The name is not repeated: a password may have been put there by mistake.
-        raise InputError("mqtt.password_env names an environment variable that is not set")
-    return os.environ[settings.password_env] if settings.password_env else None
+@dataclass(frozen=True)
+class Client:
+    """Who connects. The broker publishes `offline` on `status_topic` if the connection ends without a goodbye."""
+
+    id: str
+    status_topic: str
+    keepalive_s: int = KEEPALIVE_S
+    will_delay_s: int = 0
+    """In MQTT 5, the will is dropped if a client with the same id connects within this time."""
 
 
-def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
-    if not settings.url.lower().startswith("mqtts"):
-        return None
-    key = "ca_file"
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.cert_file:
-            key = "cert_file or mqtt.key_file"
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-    except OSError as error:
-        raise InputError(f"mqtt.{key} is not a readable, unencrypted PEM file: {error.strerror}") from None
-    return context
+class _Request(NamedTuple):
+    topic: str
+    size_bytes: int = 0
 
 
 def packet_bytes(topic: str, payload: str) -> int:
     return len(topic.encode()) + len(payload) + HEADER_BYTES  # our JSON is ASCII
 
 
+def _properties(packet_type: int, **values: int) -> Properties:
+    properties = Properties(packet_type)  # type: ignore[no-untyped-call]
+    for name, value in values.items():
+        setattr(properties, name, value)
+    return properties
+
+
 class Connection:
-    def __init__(self, client_id: str, on_message: Callable[[str, bytes, bool], None], *, version_5: bool) -> None:
-        """`on_message` gets a topic, a payload, and whether the broker had retained it."""
+    """Requests to a broker as coroutines, which raise BrokerError once the connection has ended."""
+
+    def __init__(self, access: Access, client: Client, on_message: OnMessage, *, version_5: bool) -> None:
         self._loop = asyncio.get_running_loop()
-        self.client = paho.Client(
+        self._access, self._client, self._on_message = access, client, on_message
+        self._paho = paho.Client(
             CallbackAPIVersion.VERSION2,
-            client_id,
+            client.id,
             protocol=paho.MQTTv5 if version_5 else paho.MQTTv311,
             reconnect_on_failure=False,
         )
-        self._on_message = on_message
-        self._answers: dict[int, tuple[asyncio.Future[Any], int]] = {}  # by message id, with its size; 0 is CONNECT's
+        self._requests: dict[int, tuple[asyncio.Future[Any], _Request]] = {}  # by message id; 0 is CONNECT's
         self._ended: asyncio.Future[str] = self._loop.create_future()
-        self._places = asyncio.Semaphore(IN_FLIGHT)
         self._descriptor: int | None = None
-        self.reached = False
+        self.delays_will = version_5 and client.will_delay_s > 0
+        self.reached = self.timed_out = False
         self.verdict: ReasonCode | None = None  # on our CONNECT
         self.max_bytes: int | None = None  # if the broker says
-        self.largest_taken_bytes = self.largest_unanswered_bytes = 0
+        self.max_in_flight = IN_FLIGHT
+        self.stated_reason: ReasonCode | None = None  # for which the broker disconnected us
+        self.unanswered: dict[str, int] = {}  # at the end: the size of each request, by topic
 
-    async def open(self, url: str) -> None:
-        client = self.client
+    async def open(self) -> None:
+        client = self._paho
         try:
-            await asyncio.to_thread(client.connect, *host_and_port(url), KEEPALIVE_S)
+            await asyncio.to_thread(self._connect)
         except (OSError, ValueError) as error:
             raise BrokerError(str(error)) from None
         self.reached = True
@@ -90,68 +95,83 @@ class Connection:
         client.on_socket_close = lambda *_: self._let_go()
         client.on_connect = lambda _, __, ___, reason, properties: self._answer(0, (reason, properties))
         client.on_publish = lambda _, __, number, reason, ___: self._answer(number, reason)
-        client.on_subscribe = lambda _, __, number, reasons, ___: self._answer(number, reasons)
+        client.on_subscribe = lambda _, __, number, reasons, ___: self._answer(number, reasons[0])
         client.on_message = lambda _, __, message: self._hand_on(message)
-        client.on_disconnect = lambda _, __, flags, reason, ___: self._end(
-            f"it disconnected us: {reason}" if flags.is_disconnect_packet_from_server else "the connection was lost"
+        client.on_disconnect = lambda _, __, flags, reason, ___: self._disconnected(
+            by_packet=flags.is_disconnect_packet_from_server, reason=reason
         )
         self._loop.add_reader(descriptor, self._read, stream)
-        self.verdict, properties = await self._answer_to(0)
+        self.verdict, properties = await self._answer_to(0, _Request(""))
         if self.verdict and self.verdict.is_failure:
             raise BrokerError(f"it refuses us: {self.verdict}")
         self.max_bytes = getattr(properties, "MaximumPacketSize", None)
-        self._places = asyncio.Semaphore(min(IN_FLIGHT, getattr(properties, "ReceiveMaximum", IN_FLIGHT)))
+        self.max_in_flight = min(IN_FLIGHT, getattr(properties, "ReceiveMaximum", IN_FLIGHT))
 
-    async def publish(self, topic: str, payload: str, *, qos: int = 1, retain: bool = False) -> str | None:
-        """Why the broker refuses it, if it says so, which takes MQTT 5."""
-        async with self._places:
-            number = self.client.publish(topic, payload, qos, retain).mid
-            reason: ReasonCode = await self._answer_to(number, packet_bytes(topic, payload) * qos)
-        return str(reason) if reason.is_failure else None
+    def _connect(self) -> None:
+        settings, client = self._access.settings, self._client
+        will: Properties | None = None
+        session: dict[str, Any] = {}
+        if self.delays_will:  # a will is delayed only while the session lasts, and a clean start would end that
+            will = _properties(PacketTypes.WILLMESSAGE, WillDelayInterval=client.will_delay_s)
+            expiry = _properties(PacketTypes.CONNECT, SessionExpiryInterval=4 * client.will_delay_s)
+            session = {"clean_start": False, "properties": expiry}
+        self._paho.will_set(client.status_topic, OFFLINE, qos=1, retain=True, properties=will)
+        if settings.username:
+            self._paho.username_pw_set(settings.username, self._access.password)
+        if self._access.tls:
+            self._paho.tls_set_context(self._access.tls)
+        self._paho.connect(*host_and_port(settings.url), client.keepalive_s, **session)
 
-    async def subscribe(self, topics: Sequence[str]) -> dict[str, str]:
-        """Those that are refused, and why. One at a time, since brokers limit how many a request may name."""
-        refused: dict[str, str] = {}
-        for topic in topics:
-            reason, *_ = await self._answer_to(self.client.subscribe(topic, qos=1)[1] or 0)
-            if reason.is_failure:
-                refused[topic] = str(reason)
-        return refused
+    async def publish(self, topic: str, payload: str, *, qos: int, retain: bool) -> ReasonCode:
+        """The broker's answer, which tells of a refusal only in MQTT 5. At QoS 0 it is success, once written."""
+        self._raise_if_ended()
+        request = _Request(topic, packet_bytes(topic, payload)) if qos else _Request("")
+        reason: ReasonCode = await self._answer_to(self._paho.publish(topic, payload, qos, retain).mid, request)
+        return reason
+
+    async def subscribe(self, topic: str) -> ReasonCode:
+        """One at a time, since brokers limit how many a request may name."""
+        self._raise_if_ended()
+        reason: ReasonCode = await self._answer_to(self._paho.subscribe(topic, qos=1)[1] or 0, _Request(topic))
+        return reason
 
     async def keep_alive(self) -> None:
         """Until the connection ends, which it raises."""
         while not self._ended.done():
             await asyncio.wait([self._ended], timeout=1)
-            self._drive(self.client.loop_misc)
-        raise BrokerError(self._ended.result())
+            self._drive(self._paho.loop_misc)
+        self._raise_if_ended()
 
     def say_goodbye(self) -> None:
         """The broker then discards the will."""
-        self.client.disconnect()
-        self._drive(self.client.loop_write)
+        self._paho.disconnect()
+        self._drive(self._paho.loop_write)
 
     def close(self) -> None:
         self._end("closed")
         self._let_go()
-        if stream := self.client.socket():
+        if stream := self._paho.socket():
             stream.close()
 
-    async def _answer_to(self, number: int, size_bytes: int = 0) -> Any:
+    def _raise_if_ended(self) -> None:
+        if self._ended.done():
+            raise BrokerError(self._ended.result())
+
+    async def _answer_to(self, number: int, request: _Request) -> Any:
         answer = self._loop.create_future()
-        self._answers[number] = answer, size_bytes
+        self._requests[number] = answer, request
         # It may be queued behind a large one.
-        patience_s = TIMEOUT_S + max(size for _, size in self._answers.values()) / SLOWEST_BYTES_PER_S
+        patience_s = TIMEOUT_S + max(other.size_bytes for _, other in self._requests.values()) / SLOWEST_BYTES_PER_S
         await asyncio.wait([answer, self._ended], timeout=patience_s, return_when=asyncio.FIRST_COMPLETED)
         if not answer.done():
+            self.timed_out |= not self._ended.done()
             self._end(f"it gave no answer for {patience_s:.0f} s")
-            raise BrokerError(self._ended.result())
+            self._raise_if_ended()
         return answer.result()
 
     def _answer(self, number: int, value: object) -> None:
-        if number in self._answers:
-            answer, size_bytes = self._answers.pop(number)
-            self.largest_taken_bytes = max(self.largest_taken_bytes, size_bytes)
-            answer.set_result(value)
+        if number in self._requests:
+            self._requests.pop(number)[0].set_result(value)
 
     def _hand_on(self, message: paho.MQTTMessage) -> None:
         """Outside paho's call, so that an error in it is not taken for the broker's."""
@@ -161,23 +181,28 @@ class Connection:
         if self._descriptor is not None:
             self._loop.remove_writer(self._descriptor)
 
+    def _disconnected(self, *, by_packet: bool, reason: ReasonCode) -> None:
+        if by_packet and reason.is_failure and not self._ended.done():
+            self.stated_reason = reason
+        self._end(f"it disconnected us: {reason}" if by_packet else "the connection was lost")
+
     def _end(self, why: str) -> None:
         if not self._ended.done():
-            self.largest_unanswered_bytes = max((size for _, size in self._answers.values()), default=0)
+            self.unanswered = dict(request for _, request in self._requests.values() if request.topic)
             self._ended.set_result(why)
 
     def _let_go(self) -> None:
         """Before the socket closes, since its number is then free for another."""
-        self.client.on_socket_register_write = lambda *_: None
+        self._paho.on_socket_register_write = lambda *_: None
         if self._descriptor is not None:
             self._loop.remove_reader(self._descriptor)
             self._loop.remove_writer(self._descriptor)
         self._descriptor = None
 
     def _read(self, stream: socket.socket) -> None:
-        self._drive(self.client.loop_read)
+        self._drive(self._paho.loop_read)
         while self._descriptor is not None and isinstance(stream, ssl.SSLSocket) and stream.pending():
-            self._drive(self.client.loop_read)
+            self._drive(self._paho.loop_read)
 
     def _drive(self, step: Callable[[], object]) -> None:
         if self._descriptor is None:

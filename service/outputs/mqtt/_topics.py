@@ -6,7 +6,7 @@ from swingwatch.service.results import GeneratorResult, PeriodResult, Totals, as
 from swingwatch.service.site import Mqtt, Site
 from swingwatch.service.store import History
 
-PERIOD, STATUS, SYSTEM = "period", "status", "system/inertia"
+PERIOD, STATUS, SYSTEM, EVENT, LIVE, HEARTBEAT = "period", "status", "system/inertia", "event", "live", "heartbeat"
 NOTE = "retained"
 
 
@@ -19,14 +19,19 @@ def inertia_topic(kind: str, name: str) -> str:
     return f"{kind}/{topic_level(name)}/inertia"
 
 
+def instance_topic(instance: str, leaf: str) -> str:
+    return f"instance/{topic_level(instance)}/{leaf}"
+
+
 def root_of(site: Site, settings: Mqtt) -> str:
     return f"{settings.topic_prefix}/v1/{topic_level(site.system.name)}/"
 
 
-def result_topics(site: Site, settings: Mqtt) -> frozenset[str]:
+def result_topics(site: Site, settings: Mqtt) -> tuple[str, ...]:
+    """In the order of sending, so that a subscriber who has `period` has its parts too."""
     generators = [inertia_topic("generator", g.name) for g in site.generator]
     areas = [inertia_topic("area", name) for name in site.areas]
-    return frozenset([SYSTEM, *areas, *generators, *[PERIOD] * settings.whole_period])
+    return SYSTEM, *areas, *generators, *[PERIOD] * settings.whole_period
 
 
 def parts_of(text: str) -> dict[str, str]:
@@ -38,8 +43,8 @@ def parts_of(text: str) -> dict[str, str]:
     return {topic: dumps({"start": result.start, "end": result.end} | as_json(part)) for topic, part in parts.items()}
 
 
-class Retained:
-    """A topic is on this list, in the store, from before its first message until the broker has cleared it."""
+class RetainedTopics:
+    """A list in the store, which a topic is on from before its first message until the broker has cleared it."""
 
     def __init__(self, history: History, root: str) -> None:
         self._history, self._in_use = history, set[str]()

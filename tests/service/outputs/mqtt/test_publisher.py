@@ -14,7 +14,7 @@ from support import grid, program, until
 from support.parts import Process, Subscriber
 from support.stores import NOON_S, released_store, row, site_in
 from swingwatch.service.commands._broker import _accepts, free_port
-from swingwatch.service.outputs.mqtt import Publisher, _connection, _publisher
+from swingwatch.service.outputs.mqtt import Publisher, _connection, _link
 from swingwatch.service.results import UnitEvent
 from swingwatch.service.store import History
 
@@ -23,8 +23,8 @@ MANY = [*grid.UNITS, *(f"U{k}" for k in range(20))]  # their result takes some 2
 
 @pytest.fixture(autouse=True)
 def hasty(monkeypatch):
-    monkeypatch.setattr(_publisher, "LONGEST_RETRY_S", 0.2)
-    monkeypatch.setattr(_publisher, "FIRST_RETRY_S", 0.2)
+    monkeypatch.setattr(_link, "LONGEST_RETRY_S", 0.2)
+    monkeypatch.setattr(_link, "FIRST_RETRY_S", 0.2)
 
 
 @contextmanager
