@@ -13,6 +13,7 @@ from swingwatch.service.site import host_and_port
 from swingwatch.service.store import History
 
 from ._api import Api
+from ._http_server import HttpServer
 from ._metrics import Sample, exposition
 from .page import PAGE, content_policy, page_data
 
@@ -21,13 +22,13 @@ METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 @dataclass(frozen=True)
 class Probes:
+    """What `/healthz` and `/readyz` ask."""
+
     healthy: Callable[[], bool]
     outlets_failing: Callable[[], bool]
 
 
-async def serve(
-    state: State, history: History, samples: Callable[[], Iterable[Sample]], probes: Probes
-) -> web.AppRunner:
+async def serve(state: State, history: History, samples: Callable[[], Iterable[Sample]], probes: Probes) -> HttpServer:
     one_at_a_time, policy = asyncio.Lock(), content_policy()
 
     async def page(_: web.Request) -> web.Response:
@@ -59,11 +60,9 @@ async def serve(
         "/page.json": page_json,
     }
     app.add_routes([web.get(path, handler) for path, handler in routes.items()] + Api(state, history).routes())
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.3, handler_cancellation=True)
-    await runner.setup()
+    server = HttpServer(app)
     try:
-        await web.TCPSite(runner, *host_and_port("http://" + state.site.http.listen)).start()
+        await server.start(*host_and_port("http://" + state.site.http.listen))
     except (OSError, ValueError) as error:
-        await runner.cleanup()
         raise InputError(f"http.listen: cannot listen on {state.site.http.listen}: {error}") from None
-    return runner
+    return server
