@@ -10,13 +10,12 @@ from typing import Annotated
 
 from typer import Option
 
-from swingwatch.protocol import Configuration, Decoder, Samples
+from swingwatch.protocol import Configuration, Samples
 from swingwatch.protocol.c37118 import (
     CRC_BYTES,
     Command,
     DataLayout,
     FrameType,
-    Request,
     crc,
     encode_configuration,
     encode_frame,
@@ -29,11 +28,12 @@ from swingwatch.service.commands.common import (
     Recordings,
     Settings,
 )
+from swingwatch.service.outputs import PmuServer, listening_socket
 from swingwatch.service.pipeline import recorded_events
 from swingwatch.service.site import load_csv_table
 
 log = logging.getLogger(__name__)
-SLOW_CLIENT_S, MAX_WRITE_FRAMES = 120, 256
+SLOW_CLIENT_S, MAX_WRITE_FRAMES, MAX_BACKLOG_BYTES = 120, 256, 16 << 20
 
 
 def recorded_frames(recording: Recording, idcode: int | None) -> Iterator[tuple[Configuration, bytes]]:
@@ -73,98 +73,55 @@ def restamped(
         begin_s = last_s + (shift_s or 0) + 1
 
 
+def _replies(configuration: Configuration) -> dict[int, bytes]:
+    """The recorded configuration frame answers a request for either kind."""
+    recorded = configuration.frames or encode_configuration(configuration)
+    replies: dict[int, bytes] = dict.fromkeys((Command.SEND_CFG2, Command.SEND_CFG3), recorded)
+    replies[Command.SEND_HEADER] = encode_frame(FrameType.HEADER, configuration.idcode, b"swingwatch replay")
+    with suppress(ValueError):  # it may not fit one
+        replies[Command.SEND_CFG1] = encode_configuration(configuration, FrameType.CFG1)
+    return replies
+
+
 class ReplayServer:
-    """It pauses while no client wants data. Frames are paced by the frame rate, so a wild stamp holds nothing up."""
+    """Plays frames at their rate, so a wild stamp holds nothing up. It pauses while no client wants data."""
 
     def __init__(self, frames: Iterator[tuple[Configuration, bytes]], speed: float) -> None:
         first = next(frames)
         self._configuration, self._frames, self._speed = first[0], itertools.chain([first], frames), speed
-        self._clients: set[asyncio.StreamWriter] = set()
-        self._listeners: set[asyncio.StreamWriter] = set()
-        self._wanted = asyncio.Event()
 
     async def listen(self, host: str, port: int) -> int:
-        try:
-            self._server = await asyncio.start_server(self._answer, host, port)
-        except OSError as error:
-            raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
-        bound: int = self._server.sockets[0].getsockname()[1]
-        return bound
+        self._server = PmuServer(listening_socket(host, port), _replies(self._configuration), MAX_BACKLOG_BYTES)
+        return self._server.port
 
     async def play(self) -> None:
         """Until the recording ends."""
         due, batch = time.monotonic(), list[bytes]()
-        try:
+        async with self._server as server:
             for configuration, frame in self._frames:
-                if len(batch) >= MAX_WRITE_FRAMES or (self._speed and due > time.monotonic()) or not self._listeners:
-                    await self._broadcast(batch)
+                changed = configuration is not self._configuration and configuration != self._configuration
+                early = self._speed and due > time.monotonic()
+                if len(batch) >= MAX_WRITE_FRAMES or early or changed or not server.receivers:
+                    await self._send(batch)
                     await asyncio.sleep(max(0, due - time.monotonic()))
-                while not self._listeners:
-                    self._wanted.clear()
-                    await self._wanted.wait()
+                while not server.receivers:
+                    server.wanted.clear()
+                    await server.wanted.wait()
                     due = time.monotonic()
-                if configuration is not self._configuration and configuration != self._configuration:
-                    batch.append(configuration.frames or encode_configuration(configuration))
+                if changed:
+                    server.replies = _replies(configuration)
+                    batch.append(server.replies[Command.SEND_CFG2])
                 self._configuration = configuration
                 batch.append(frame)
                 due += 1 / (configuration.frames_per_s * self._speed) if self._speed else 0
-            await self._broadcast(batch)
-            await self._hang_up()
-        finally:
-            self._server.close()
-            for client in self._clients:
-                client.close()
+            await self._send(batch)
+            await server.finish(SLOW_CLIENT_S)
 
-    async def _hang_up(self) -> None:
-        """Wait for the clients to read to the end: closing with a command unread would reset the connection."""
-        self._server.close()
-        for client in self._clients:
-            with suppress(OSError, RuntimeError):
-                client.write_eof()
-        patience = time.monotonic() + SLOW_CLIENT_S
-        while self._listeners and time.monotonic() < patience:  # noqa: ASYNC110
-            await asyncio.sleep(0.05)
-
-    async def _broadcast(self, batch: list[bytes]) -> None:
-        data = b"".join(batch)
+    async def _send(self, batch: list[bytes]) -> None:
+        """At a set speed, a slow client holds up no other. With none, it goes as fast as the slowest reads."""
+        self._server.send(b"".join(batch))
         batch.clear()
-        for client in list(self._listeners) if data else ():
-            try:
-                client.write(data)
-                await asyncio.wait_for(client.drain(), SLOW_CLIENT_S)
-            except (OSError, RuntimeError):
-                self._listeners.discard(client)
-                client.close()
-
-    async def _answer(self, reader: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
-        self._clients.add(client)
-        decoder = Decoder()
-        try:
-            with suppress(OSError, RuntimeError):
-                while data := await reader.read(4096):
-                    for event in decoder.feed(data):
-                        if isinstance(event, Request):
-                            self._obey(event.command, client)
-                    await client.drain()
-        finally:
-            self._listeners.discard(client)
-            self._clients.discard(client)
-            client.close()
-
-    def _obey(self, command: int, client: asyncio.StreamWriter) -> None:
-        configuration = self._configuration
-        if command == Command.DATA_ON:
-            self._listeners.add(client)
-            self._wanted.set()
-        elif command == Command.DATA_OFF:
-            self._listeners.discard(client)
-        elif command == Command.SEND_HEADER:
-            client.write(encode_frame(FrameType.HEADER, configuration.idcode, b"swingwatch replay"))
-        elif command == Command.SEND_CFG1:
-            with suppress(ValueError):  # it may not fit one
-                client.write(encode_configuration(configuration, FrameType.CFG1))
-        elif command in (Command.SEND_CFG2, Command.SEND_CFG3):
-            client.write(configuration.frames or encode_configuration(configuration))
+        await self._server.wait_for(any if self._speed else all, SLOW_CLIENT_S)
 
 
 def replay(

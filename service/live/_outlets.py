@@ -1,11 +1,12 @@
-"""Where events and results go, the store and the broker, and how those two are doing."""
+"""Where events and results go, the store, the broker and the C37.118 output, and how those are doing."""
 
 import asyncio
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from swingwatch.service.base import until_first_ends
-from swingwatch.service.outputs import Publisher, Sample, read_password, tls_context
+from swingwatch.service.outputs import Publisher, ResultStream, Sample, read_password, tls_context
 from swingwatch.service.pipeline import State
 from swingwatch.service.results import Event, Live
 from swingwatch.service.site import Site
@@ -16,17 +17,35 @@ from ._memory import STATE_NOTE
 BROKER_GRACE_S = 10  # a reconnection is no reason to fail the probe
 
 
+async def _keep_running(current: Callable[[], Publisher | ResultStream | None], replaced: asyncio.Event) -> None:
+    while True:
+        replaced.clear()
+        await until_first_ends(replaced.wait(), *([outlet.run()] if (outlet := current()) else []))
+
+
 class Outlets:
+    """Hands on what the service finds. None of its calls waits."""
+
     def __init__(self, state: State, history: History, newest_s: int | None) -> None:
         """`newest_s` is the start of the newest stored result."""
         self._state, self._history, self._newest_s = state, history, newest_s
         self._publisher: Publisher | None = None
-        self._replaced = asyncio.Event()
+        self._stream: ResultStream | None = None
+        self._publisher_replaced, self._stream_replaced = asyncio.Event(), asyncio.Event()
         self._events: list[Event] = []
         self.prepare(state.site)()
 
     def prepare(self, site: Site) -> Callable[[], None]:
-        """Raises InputError, or gives the call that takes up the site's broker."""
+        """Raises InputError, or gives the call that takes up the site's broker and its C37.118 output."""
+        take_up_broker, take_up_stream = self._prepare_broker(site), self._prepare_stream(site)
+
+        def take_up() -> None:
+            take_up_broker()
+            take_up_stream()
+
+        return take_up
+
+    def _prepare_broker(self, site: Site) -> Callable[[], None]:
         if site.mqtt and self._publisher:
             return self._publisher.prepare(site, site.mqtt)
         if site.mqtt:
@@ -36,14 +55,28 @@ class Outlets:
         def replace() -> None:
             on_feed = self._state.take_feed
             self._publisher = Publisher(site, site.mqtt, self._history, self._newest_s, on_feed) if site.mqtt else None
-            self._replaced.set()
+            self._publisher_replaced.set()
+
+        return replace
+
+    def _prepare_stream(self, site: Site) -> Callable[[], None]:
+        settings = site.pmu_output
+        if settings and self._stream and settings.listen == self._stream.listen:
+            ResultStream.check(site)
+            return partial(self._stream.take_site, site, settings)
+        stream = ResultStream(site, settings) if settings else None
+
+        def replace() -> None:
+            self._stream = stream
+            self._stream_replaced.set()
 
         return replace
 
     async def run(self) -> None:
-        while True:
-            self._replaced.clear()
-            await until_first_ends(self._replaced.wait(), *([self._publisher.run()] if self._publisher else []))
+        await until_first_ends(
+            _keep_running(lambda: self._publisher, self._publisher_replaced),
+            _keep_running(lambda: self._stream, self._stream_replaced),
+        )
 
     def event(self, event: Event) -> None:
         """Those of one turn of the loop are saved together: a PDC that is lost makes one for every unit."""
@@ -60,6 +93,8 @@ class Outlets:
     def live(self, live: Live) -> None:
         if self._publisher:
             self._publisher.live(live)
+        if self._stream:
+            self._stream.live(live)
 
     def period(self, start_s: int) -> None:
         self._newest_s = start_s
