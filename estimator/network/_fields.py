@@ -18,21 +18,31 @@ _QUOTED = (
 _FIELD = re.compile(rf"\s*(?:(/)|{'|'.join(_QUOTED)}|([^\s,/]*))\s*,?")
 
 
-def split_fields(line: str) -> tuple[list[str], bool]:
+def find_fields(line: str) -> tuple[list[re.Match[str]], bool]:
     """PSS/E's free format: commas or blanks part the fields. Also whether a slash ended them."""
-    fields, at, line = list[str](), 0, line.rstrip()
+    fields, at, line = list[re.Match[str]](), 0, line.rstrip()
     while at < len(line):
         found = _FIELD.match(line, at)
         assert found  # the pattern can match nothing at all
         if found[1]:
             return fields, True
-        fields.append(found[found.lastindex or 0].replace("''", "'").strip("' "))
+        fields.append(found)
         at = found.end()
     return fields, False
 
 
+def text_of(field: re.Match[str]) -> str:
+    return field[field.lastindex or 0].replace("''", "'").strip("' ")
+
+
+def split_fields(line: str) -> list[str]:
+    return list(map(text_of, find_fields(line)[0]))
+
+
 @dataclass(frozen=True)
 class Record:
+    """A line's fields, and where each named one stands."""
+
     line: int
     fields: list[str]
     layout: Mapping[str, int]

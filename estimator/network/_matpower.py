@@ -7,7 +7,7 @@ from ._fields import Record
 from ._network import Branch, Bus, Machine, Network, NetworkError
 
 TABLES = {
-    "bus": {"BUS_I": 0, "BUS_TYPE": 1, "BASE_KV": 9},
+    "bus": {"BUS_I": 0, "BUS_TYPE": 1, "BUS_AREA": 6, "BASE_KV": 9},
     "gen": {"GEN_BUS": 0, "PG": 1, "QG": 2, "MBASE": 6, "GEN_STATUS": 7},
     "branch": {"F_BUS": 0, "T_BUS": 1, "BR_R": 2, "BR_X": 3, "TAP": 8, "BR_STATUS": 10},
 }
@@ -26,7 +26,9 @@ def parse_matpower(text: str) -> Network:
         raise NetworkError("baseMVA must be above zero")
     listed = {row.integer("BUS_I"): row for row in _rows(text, "bus")}
     buses = {
-        n: Bus("", row.number("BASE_KV") or None) for n, row in listed.items() if row.integer("BUS_TYPE") != ISOLATED
+        n: Bus("", row.number("BASE_KV") or None, row.integer("BUS_AREA") or None)
+        for n, row in listed.items()
+        if row.integer("BUS_TYPE") != ISOLATED
     }
 
     def known_bus(row: Record, name: str) -> int:

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 ZERO_IMPEDANCE_PU = 1e-4  # PSS/E's own threshold for a bus tie
+SOLVED_AT_ONCE = 4_000_000  # numbers, which bounds the memory on a large network
 
 
 class NetworkError(ValueError):
@@ -18,8 +19,11 @@ class NetworkError(ValueError):
 
 @dataclass(frozen=True)
 class Bus:
+    """A node of the network."""
+
     name: str
     kv: float | None
+    area: int | None = None
 
 
 @dataclass(frozen=True)
@@ -38,22 +42,29 @@ class Branch:
 
 @dataclass(frozen=True)
 class Machine:
+    """A generator of the power flow."""
+
     bus: int
     id: str
     rating_mva: float | None
     source_reactance_pu: float | None = None  # RAW's ZX, on the rating: x'd for GENCLS only
     step_up_reactance_pu: float = 0.0  # RAW's XT: a transformer that has no branch of its own
     output_mva: complex = 0  # in the planning case
+    control_mode: int = 0  # RAW's WMOD: above zero for wind, solar and other infeeds
 
 
 @dataclass(frozen=True)
 class Network:
+    """A planning case, as far as it is read."""
+
     base_mva: float
     buses: dict[int, Bus]
     branches: tuple[Branch, ...]
     machines: tuple[Machine, ...]  # those in service
     idle_machines: tuple[Machine, ...] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    nominal_hz: float | None = field(default=None, compare=False)
+    area_names: dict[int, str] = field(default_factory=dict)
 
 
 def reduced_laplacian(network: Network, buses: Sequence[int]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
@@ -86,11 +97,16 @@ def reduced_laplacian(network: Network, buses: Sequence[int]) -> tuple[NDArray[n
     others = np.setdiff1d(np.flatnonzero(np.isin(island, island[kept])), kept)
     reduced: NDArray[np.float64] = laplacian[kept][:, kept].toarray()
     if len(others):
-        coupling = laplacian[others][:, kept]
+        coupling = laplacian[others][:, kept].tocsc()
         try:
-            reduced -= coupling.T @ splu(laplacian[others][:, others].tocsc()).solve(coupling.toarray())
+            # The matrix is symmetric, and an ordering that knows it fills in far less.
+            factors = splu(laplacian[others][:, others].tocsc(), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
         except RuntimeError:
             raise NetworkError(
                 "the network's susceptance matrix is singular: check for reactances that cancel"
             ) from None
+        step = max(1, SOLVED_AT_ONCE // len(others))
+        for first in range(0, len(kept), step):
+            block = slice(first, first + step)
+            reduced[:, block] -= coupling.T @ factors.solve(coupling[:, block].toarray())
     return reduced, rows

@@ -1,17 +1,20 @@
-"""PSS/E RAW files, versions 29 to 35, as far as the end of the transformers."""
+"""PSS/E RAW files, versions 29 to 35, as far as the names of the areas."""
 
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 from ._fields import Record, split_fields
 from ._network import Branch, Bus, Machine, Network, NetworkError
 
 Layout = dict[str, int]
-CASE = {"IC": 0, "SBASE": 1, "REV": 2}
-BUS = {"I": 0, "NAME": 1, "BASKV": 2, "IDE": 3}
-GENERATOR = {"I": 0, "ID": 1, "PG": 2, "QG": 3, "MBASE": 8, "ZX": 10, "XT": 12, "STAT": 14}
-GENERATOR_35 = GENERATOR | {"MBASE": 9, "ZX": 11, "XT": 13, "STAT": 15}
+CASE = {"IC": 0, "SBASE": 1, "REV": 2, "BASFRQ": 5}
+BUS = {"I": 0, "NAME": 1, "BASKV": 2, "IDE": 3, "AREA": 4}
+BUS_29 = BUS | {"AREA": 6}  # after the bus's shunt
+AREA = {"I": 0, "ARNAME": 4}
+GENERATOR = {"I": 0, "ID": 1, "PG": 2, "QG": 3, "MBASE": 8, "ZX": 10, "XT": 12, "STAT": 14, "WMOD": 26}
+GENERATOR_35 = GENERATOR | {"MBASE": 9, "ZX": 11, "XT": 13, "STAT": 15, "WMOD": 28}
 BRANCH = {"I": 0, "J": 1, "CKT": 2, "R": 3, "X": 4, "STAT": 13}
 BRANCH_34 = BRANCH | {"STAT": 23}
 SWITCH = {"I": 0, "J": 1, "CKT": 2, "X": 3, "STAT": 16}
@@ -20,7 +23,7 @@ IMPEDANCES = {
     f"{n}{pair}": 3 * k + j for k, pair in enumerate(("1-2", "2-3", "3-1")) for j, n in enumerate(("R", "X", "SBASE"))
 }
 WINDING = {"WINDV": 0, "NOMV": 1}
-_V29: dict[str, Layout] = {"bus": BUS, "load": {}, "generator": GENERATOR, "branch": BRANCH}
+_V29: dict[str, Layout] = {"bus": BUS_29, "load": {}, "generator": GENERATOR, "branch": BRANCH}
 _V31: dict[str, Layout] = {"bus": BUS, "load": {}, "fixed shunt": {}, "generator": GENERATOR, "branch": BRANCH}
 _V34 = _V31 | {"branch": BRANCH_34, "switching device": SWITCH}
 SECTIONS = {29: _V29, 30: _V29, 31: _V31, 32: _V31, 33: _V31, 34: _V34, 35: _V34 | {"generator": GENERATOR_35}}
@@ -32,6 +35,11 @@ _END_OF_SECTION = re.compile(r'[\s"]*0[\s",]*(/.*)?')
 
 def parse_raw(text: str) -> Network:
     return _Reader(text).network()
+
+
+def _whole(record: Record, name: str) -> int:
+    """Zero unless it is a plain whole number, since writers end their lines at different fields."""
+    return int(found[1]) if (found := re.fullmatch(r"([0-9]{1,6})(\.0*)?", record.text(name))) else 0
 
 
 class _Reader:
@@ -52,6 +60,7 @@ class _Reader:
         self._skip_to(r"[01],\d+\.?\d*(,.*)?", "the case's first line (IC, SBASE, REV): is this a PSS/E RAW file?")
         case = self._next(CASE)
         self._version, self._base_mva = case.integer("REV", 0), case.number("SBASE")
+        self._nominal_hz = next((hz for hz in (50, 60) if re.fullmatch(rf"{hz}(\.0*)?", case.text("BASFRQ"))), None)
         if self._version and self._version not in SECTIONS:
             raise case.error(f"REV is {self._version}: save the case as a RAW file of version 29 to 35")
         if self._base_mva <= 0:
@@ -68,7 +77,15 @@ class _Reader:
             self._transformer(record)
         buses = {number: bus for number, bus in self._buses.items() if number not in self._isolated}
         branches = tuple(b for b in self._branches if b.from_bus in buses and b.to_bus in buses)
-        return Network(self._base_mva, buses, branches, tuple(self._machines), tuple(self._idle), tuple(self._warnings))
+        machines, idle, warnings = tuple(self._machines), tuple(self._idle), tuple(self._warnings)
+        return Network(self._base_mva, buses, branches, machines, idle, warnings, self._nominal_hz, self._area_names())
+
+    def _area_names(self) -> dict[int, str]:
+        names = {}
+        with suppress(NetworkError):  # a file may end before them, and the areas then go by their numbers
+            for record in self._section(AREA):
+                names[record.integer("I")] = record.text("ARNAME")
+        return names
 
     def _unstated_version(self) -> int:
         """REV came with version 31, as did the fixed shunts' section after the loads. Some writers leave it out."""
@@ -79,7 +96,7 @@ class _Reader:
 
     def _skip_to(self, pattern: str, what: str) -> None:
         for at in range(self._at, len(self._lines)):
-            if re.fullmatch(pattern, ",".join(split_fields(self._lines[at][1])[0][:4])):
+            if re.fullmatch(pattern, ",".join(split_fields(self._lines[at][1])[:4])):
                 self._at = at
                 return
         raise NetworkError(f"found no {what.removeprefix('a ').removeprefix('the ')}")
@@ -92,7 +109,7 @@ class _Reader:
     def _next(self, layout: Layout) -> Record:
         number, line = self._peek()
         self._at += 1
-        return Record(number, split_fields(line)[0], layout)
+        return Record(number, split_fields(line), layout)
 
     def _section(self, layout: Layout) -> Iterator[Record]:
         while not self._ended:
@@ -135,14 +152,17 @@ class _Reader:
         number = record.integer("I")
         if number < 1:
             raise record.error("a bus number must be above zero")
-        self._buses[number] = Bus(record.text("NAME"), record.number("BASKV", 0) or None)
+        self._buses[number] = Bus(
+            record.text("NAME"), record.number("BASKV", 0) or None, _whole(record, "AREA") or None
+        )
         if record.integer("IDE", 1, range(1, 5)) == ISOLATED:
             self._isolated.add(number)
 
     def _machine(self, record: Record) -> None:
         rating_mva, zx = record.number("MBASE", 0) or None, record.number("ZX", 0) or None
         bus, output_mva = self._known_bus(record, "I"), complex(record.number("PG", 0), record.number("QG", 0))
-        machine = Machine(bus, record.text("ID") or "1", rating_mva, zx, record.number("XT", 0), output_mva)
+        step_up_pu, mode = record.number("XT", 0), _whole(record, "WMOD")
+        machine = Machine(bus, record.text("ID") or "1", rating_mva, zx, step_up_pu, output_mva, mode)
         (self._machines if record.integer("STAT", 1) > 0 and bus not in self._isolated else self._idle).append(machine)
 
     def _line(self, record: Record) -> None:

@@ -2,7 +2,7 @@
 
 from ._recording import ALL_TIME, Paths, Recording, read_recording
 from ._saved_table import SavedTable, read_table
-from ._text import read_text
+from ._text import exact_encoding, read_text
 from .columns import (
     DEFAULT_STATION,
     CsvOptions,
@@ -29,6 +29,7 @@ __all__ = [
     "StatusFormat",
     "UnclearAngleError",
     "UnknownColumnsError",
+    "exact_encoding",
     "read_recording",
     "read_table",
     "read_text",

@@ -73,6 +73,14 @@ def detect_encoding(start: bytes) -> str:
     return "cp1252" if 2 * invalid > beyond_ascii else "utf-8"  # one stray byte does not unmake UTF-8
 
 
+def exact_encoding(raw: bytes) -> tuple[str, str]:
+    """An encoding and an error handler with which the text gives these very bytes again, its byte-order mark too."""
+    encoding = detect_encoding(raw).removesuffix("-sig")
+    if encoding in ("utf-16", "utf-32"):
+        encoding += "-le" if raw.startswith(codecs.BOM_UTF16_LE) else "-be"
+    return encoding, "surrogatepass" if encoding.endswith("e") else "surrogateescape"
+
+
 def read_text(path: Path, remedy: str = "save it as plain text") -> str:
     """A whole small file, with plain newlines. `remedy` is for one of another format."""
     with path.open("rb") as file:

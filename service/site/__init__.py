@@ -5,7 +5,7 @@ from ._csv import Csv
 from ._disturbances import Disturbances
 from ._grid import Current, Digital, Generator, Infeed, Load, Pmu, Substation, System, Timing, Unmetered
 from ._operation import Area, Contingency, Outlook, Reserve
-from ._planning_files import load_dynamics, load_network
+from ._planning_files import load_dynamics, load_network, scale_dynamics_file
 from ._site import Site
 from ._site_file import UNFILLED, load_csv_table, load_divider, load_site, parse_file, validate
 
@@ -40,5 +40,6 @@ __all__ = [
     "load_network",
     "load_site",
     "parse_file",
+    "scale_dynamics_file",
     "validate",
 ]

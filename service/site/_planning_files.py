@@ -2,13 +2,23 @@
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from swingwatch.estimator.network import Dynamics, Network, NetworkError, parse_dyr, parse_matpower, parse_raw
+from swingwatch.estimator.network import (
+    Dynamics,
+    InertiaChange,
+    Network,
+    NetworkError,
+    parse_dyr,
+    parse_matpower,
+    parse_raw,
+    scale_inertia,
+)
 from swingwatch.protocol import ProtocolError
-from swingwatch.protocol.files import read_text
+from swingwatch.protocol.files import exact_encoding, read_text
 from swingwatch.service.base import InputError
 
 log = logging.getLogger(__name__)
@@ -49,6 +59,30 @@ def load_network(path: Path) -> Network:
 
 def load_dynamics(path: Path) -> dict[tuple[int, str], Dynamics]:
     return _load(path, parse_dyr, "export a PSS/E DYR file")
+
+
+@dataclass(frozen=True)
+class ScaledDynamics:
+    """A DYR file with some machines' H scaled, and every other byte as it was."""
+
+    content: bytes
+    changes: list[InertiaChange]
+    problems: dict[tuple[int, str], str]  # why a machine was left as it was
+
+
+def scale_dynamics_file(path: Path, factors: Mapping[tuple[int, str], float]) -> ScaledDynamics:
+    """`factors` multiply H, and are by bus and machine id."""
+
+    def scale(_: str) -> ScaledDynamics:
+        raw = path.read_bytes()
+        encoding, errors = exact_encoding(raw)
+        try:
+            text, changes, problems = scale_inertia(raw.decode(encoding, errors), factors)
+        except UnicodeError:
+            raise NetworkError(f"the file is cut short within a character of {encoding}") from None
+        return ScaledDynamics(text.encode(encoding, errors), changes, problems)
+
+    return _load(path, scale, "export a PSS/E DYR file")
 
 
 def _load(path: Path, parse: Callable[[str], T], remedy: str) -> T:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -20,6 +21,8 @@ from ._site import Site
 
 UNFILLED = "FILL IN"
 SERVICE_TABLES = ("source", "mqtt", "http", "store")
+MAX_DEPTH, MAX_DIGITS = 20, 100
+_NOT_CODE = re.compile(r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*''', re.DOTALL)
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -59,11 +62,28 @@ def load_divider(site: Site) -> NetworkDivider | None:
         )
     except NetworkError as error:
         raise InputError(f"{site.system.network}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"{site.system.network}: reducing this network to {len(machines):,} generators is over the limit of this "
+            'machine\'s memory: use an equivalent with fewer buses, or rotor_speed = "terminal"'
+        ) from None
+
+
+def _loads(text: str) -> dict[str, Any]:
+    """TOML within limits that the parser and the validation can bear. They do not apply to strings and comments."""
+    code = _NOT_CODE.sub(lambda found: "q" + "\n" * found[0].count("\n"), text)
+    depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", code))
+    if max(depths, default=0) > MAX_DEPTH or re.search(rf"(?:\.[ \t]*[\w-]+[ \t]*){{{MAX_DEPTH}}}", code):
+        raise InputError(f"its tables or lists are nested deeper than the limit of {MAX_DEPTH}")
+    if long := re.search(rf"(?<!\w)\d\w{{{MAX_DIGITS}}}", code):
+        line = code.count("\n", 0, long.start()) + 1
+        raise InputError(f"line {line} has a number that is longer than the limit of {MAX_DIGITS} digits")
+    return tomllib.loads(text)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text.replace("\xa0", " "))
+        return _loads(text.replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else ""
@@ -82,7 +102,7 @@ def _apply(tables: dict[str, Any], settings: Sequence[str]) -> dict[str, Any]:
     for setting in settings:
         key, equals, text = setting.partition("=")
         *path, last = key.strip().split(".")
-        if not equals or not path:
+        if not equals or not 0 < len(path) < MAX_DEPTH:
             raise InputError(f"--set {key}: write it as TABLE.KEY=VALUE, such as estimator.method=paper")
         if path[0] == "source":
             tables.setdefault("source", [{}])
@@ -94,7 +114,9 @@ def _apply(tables: dict[str, Any], settings: Sequence[str]) -> dict[str, Any]:
         if isinstance(node, list):
             node = _entry(node, "0" if len(node) == 1 else "", key)
         try:
-            node[last] = tomllib.loads(f"value = {text}")["value"]
+            node[last] = _loads(f"value = {text}")["value"]
+        except InputError as error:
+            raise InputError(f"--set {key}: {error}") from None
         except tomllib.TOMLDecodeError:
             node[last] = text
     return tables

@@ -61,10 +61,10 @@ class Units:
         found: dict[Pair, Signal] = {}
         with np.errstate(all="ignore"):
             for pair in sorted(self._pairs, key=lambda pair: (pair.name.quantity != "voltage", bool(pair.terms))):
-                is_derived = pair.terms and pair.name.quantity == "voltage"
-                found[pair] = (
-                    np.asarray(sum(w * found[p] for w, p in pair.terms)) if is_derived else self._read(pair, values)
-                )
+                if pair.terms and pair.name.quantity == "voltage":
+                    found[pair] = np.asarray(np.dot([w for w, _ in pair.terms], [found[p] for _, p in pair.terms]))
+                else:
+                    found[pair] = self._read(pair, values)
             powers = {pair: self._voltage_at(pair, found) for pair in self._pairs if pair.name.part == "active"}
             if self._of_one_phase is None:
                 self._of_one_phase = self._find_phases(powers, found)

@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 from swingwatch.protocol.files.columns import Column, NotARecordingError, meanings
 from swingwatch.protocol.model import LETTERS, UNITS, Name, printable, read_column, unit_named
@@ -155,7 +154,9 @@ class CsvHeader:
 
     def _take_objects(self, cells: list[str]) -> None:
         """The row above the header may name each column's station. A merged cell leaves those after it empty."""
-        objects: list[str] = list(accumulate([printable(cell) for cell in cells], lambda before, cell: cell or before))
+        objects: list[str] = []
+        for cell in cells:
+            objects.append(printable(cell) or "".join(objects[-1:]))
         named = [meanings(column)[0] for column in self.columns]
         counts = Counter(name for name, signal in zip(objects[1:], named[1:], strict=False) if signal.part)
         is_title = not any(cells[1:]) or any(_is_value(name) and not name.isdigit() for name in counts)
