@@ -19,7 +19,7 @@ from swingwatch.service.commands.common import (
     span_s,
     writing,
 )
-from swingwatch.service.outputs import CsvWriter, period_table
+from swingwatch.service.outputs.tables import CsvWriter, HoursByDay, hours_summary, period_table
 from swingwatch.service.pipeline import analyze_recording, reading
 from swingwatch.service.results import dumps
 from swingwatch.service.site import load_site
@@ -51,15 +51,19 @@ def analyze(
             path and stack.enter_context(writing(path, site_file, *inputs)) for path in (report, csv)
         )
         rows = CsvWriter(csv_file) if csv_file else None
+        hours, shows_tables = HoursByDay(site), not json and csv != STANDARD_OUTPUT
         progress = stack.enter_context(showing_progress("analysed"))
         for period in analyze_recording(site, site_file, frames, progress, pages.take_solution if pages else None):
             if json:
                 print(dumps(period.result), flush=True)
-            elif csv != STANDARD_OUTPUT:
-                out.print(period_table(period.result, site.system.critical_energy_mws), "")
+            elif shows_tables:
+                out.print(period_table(period.result, site), "")
+                hours.add(period.result)
             if rows:
                 rows.write(period.result)
             if pages:
                 pages.take_result(period.result)
+        if hours.periods:
+            out.print(hours_summary(hours))
         if pages and report_file:
             report_file.write(pages.html(recording[0].resolve()))

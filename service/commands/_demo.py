@@ -14,16 +14,11 @@ from rich.console import Console
 from typer import Option
 
 from swingwatch.service.base import run_until_stopped, until_first_ends
-from swingwatch.service.commands.common import (
-    out,
-)
+from swingwatch.service.commands.common import out
 from swingwatch.service.live import run_service
-from swingwatch.service.outputs import period_table
+from swingwatch.service.outputs.tables import period_table
 from swingwatch.service.results import PeriodResult
-from swingwatch.service.site import (
-    DEFAULT_PORTS,
-    load_site,
-)
+from swingwatch.service.site import DEFAULT_PORTS, Site, load_site
 
 from ._broker import free_port, local_broker
 from ._demo_grid import BATTERY_H_S, demo_frames
@@ -65,7 +60,7 @@ async def run_demo(console: Console, speed: float, seconds: float | None, http_p
                 _play_the_control_system(client),
                 run_service(load_site(site_file, settings), site_file, introduce, settings),
                 pdc.play(),
-                _show(console, client, true_h_s),
+                _show(console, client, site, true_h_s),
                 asyncio.sleep(seconds or 1e9),
             )
 
@@ -83,12 +78,12 @@ async def _play_the_control_system(client: aiomqtt.Client) -> None:
         await asyncio.sleep(FEED_S)
 
 
-async def _show(console: Console, client: aiomqtt.Client, true_h_s: dict[str, float]) -> None:
+async def _show(console: Console, client: aiomqtt.Client, site: Site, true_h_s: dict[str, float]) -> None:
     async for message in client.messages:
         payload = json.loads(message.payload)
         console.print(str(message.topic), style="dim")
         if "generators" in payload:
-            console.print(period_table(PeriodResult.model_validate(payload), CRITICAL_MWS, true_h_s), "")
+            console.print(period_table(PeriodResult.model_validate(payload), site, true_h_s), "")
         else:
             console.print(json.dumps(payload) + "\n", soft_wrap=True)
 

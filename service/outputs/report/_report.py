@@ -1,5 +1,6 @@
 """The report of `analyze --report`: one HTML file with its figures inside."""
 
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,12 +10,15 @@ from swingwatch.service.site import Site
 
 from . import _figures
 from ._render import render
+from ._summary import Summary
 
 MAX_LISTED_PERIODS = 48
 
 
 @dataclass(frozen=True)
 class _Shown:
+    """The period whose workings are drawn for a unit."""
+
     first_s: int
     solution: Solution
 
@@ -25,12 +29,13 @@ class _Shown:
 
 
 class Report:
-    """It keeps the totals of every period, and for each unit the workings of its best one."""
+    """The report on a recording. It keeps each period's totals, and the workings of each unit's best period."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
         self._shown: dict[int, _Shown] = {}
-        self._totals: list[PeriodResult] = []  # without their generators
+        self._summary = Summary(site)
+        self._listed = deque[PeriodResult](maxlen=MAX_LISTED_PERIODS)  # without their generators
         self._last: PeriodResult | None = None
 
     def take_solution(self, k: int, first_s: int, solution: Solution) -> None:
@@ -39,7 +44,8 @@ class Report:
             self._shown[k] = shown
 
     def take_result(self, result: PeriodResult) -> None:
-        self._totals.append(result.model_copy(update={"generators": ()}))
+        self._summary.add(result)
+        self._listed.append(result.model_copy(update={"generators": ()}))
         self._last = result
 
     def html(self, recording: Path) -> str:
@@ -54,15 +60,13 @@ class Report:
             }
             for k, shown in sorted(self._shown.items())
         ]
-        steps = [_figures.Step.of(result) for result in self._totals]
+        values = self._summary.values(generators)
         return render(
             "report.html",
             self._site,
             subject=recording.name,
-            start=self._totals[0].start,
             last=self._last,
-            period_count=len(self._totals),
-            periods=self._totals[-MAX_LISTED_PERIODS:],
+            periods=self._listed,
             units=units,
-            history=len(steps) > 1 and _figures.energy(steps, self._site.system.critical_energy_mws),
+            **values,
         )

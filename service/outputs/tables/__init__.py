@@ -1,0 +1,32 @@
+"""Results as tables: for a terminal, a spreadsheet or a contract, and the hours that they add up to."""
+
+from ._hours import DAY_S, Hours, HoursByDay, is_lower_bound, standing, unix_s
+from ._nameplates import nameplate_differs
+from ._spreadsheet import COLUMNS, CsvWriter, TableRow, generator_row, parquet_writer, rows_of
+from ._statement import STATEMENT_COLUMNS, Statement
+from ._terminal import hours_summary, outlook_table, period_table
+from ._text import new_table, number, span
+
+__all__ = [
+    "COLUMNS",
+    "DAY_S",
+    "STATEMENT_COLUMNS",
+    "CsvWriter",
+    "Hours",
+    "HoursByDay",
+    "Statement",
+    "TableRow",
+    "generator_row",
+    "hours_summary",
+    "is_lower_bound",
+    "nameplate_differs",
+    "new_table",
+    "number",
+    "outlook_table",
+    "parquet_writer",
+    "period_table",
+    "rows_of",
+    "span",
+    "standing",
+    "unix_s",
+]
