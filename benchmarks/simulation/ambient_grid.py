@@ -21,13 +21,13 @@ def _set_point_moves(rng, t):
     return moves
 
 
-def _excite(system, rng, seconds, turbine_noise_pu):
+def excite(system, rng, seconds, turbine_noise_pu, step_s=STEP_S):
     """Loads wander; about once a minute one switches by 3 %; turbines are noisy, and their set points move."""
-    loads, machines, t = system.PQ, system.GENROU, np.arange(round((seconds + 0.1) / STEP_S)) * STEP_S
-    load = 0.005 * coloured(rng, (len(t), loads.n), STEP_S, 1.0)
+    loads, machines, t = system.PQ, system.GENROU, np.arange(round((seconds + 0.1) / step_s)) * step_s
+    load = 0.005 * coloured(rng, (len(t), loads.n), step_s, 1.0)
     for at_s in rng.uniform(0, seconds, round(seconds / 60)):
         load[t > at_s, rng.integers(loads.n)] += rng.choice([-0.03, 0.03])
-    torque = turbine_noise_pu * coloured(rng, (len(t), machines.n), STEP_S, 2.0)
+    torque = turbine_noise_pu * coloured(rng, (len(t), machines.n), step_s, 2.0)
     torque += (turbine_noise_pu > 0) * np.stack([_set_point_moves(rng, t) for _ in range(machines.n)], axis=1)
     return [
         (loads.a, load * loads.p0.v),
@@ -39,7 +39,7 @@ def _excite(system, rng, seconds, turbine_noise_pu):
 def _plants(scenario, rng):
     grid = plants.build(rng.integers(2**32), other_controls=scenario.other_controls)
     model, buses = Linear(grid.system), grid.system.Bus
-    inputs = _excite(grid.system, rng, scenario.seconds, np.array(grid.turbine_noise_pu))
+    inputs = excite(grid.system, rng, scenario.seconds, np.array(grid.turbine_noise_pu))
     magnitude, angle = model.run(inputs, [buses.v, buses.a])
     every = magnitude * np.exp(1j * angle)
     v = [every[:, buses.idx2uid(meter.bus)] for meter in grid.meters]
@@ -55,12 +55,19 @@ def _make_salient(machines, k, draw):
         getattr(machines, name).v[k] = value
 
 
-def _case(scenario, rng):
-    system = andes.load(andes.get_case(scenario.grid), setup=False, **OPTIONS)
+def load_case(name, rng):
+    """A case that ANDES ships, not yet set up."""
+    system = andes.load(andes.get_case(name), setup=False, **OPTIONS)
     g = system.GENROU
     for k in np.flatnonzero(np.array(g.S10.v) > 1):  # the WECC case's saturation is ten times any real machine's
         g.S10.v[k] = rng.uniform(0.05, 0.16)
         g.S12.v[k] = g.S10.v[k] * rng.uniform(3, 4.5)
+    return system
+
+
+def _case(scenario, rng):
+    system = load_case(scenario.grid, rng)
+    g = system.GENROU
     hydro = hydro_units(scenario, g.n)
     for k in hydro:
         _make_salient(g, k, rng.uniform)
@@ -68,7 +75,7 @@ def _case(scenario, rng):
     model = Linear(system)
     for k in hydro:
         model.govern(k, GOVERNORS[scenario.hydro](rng.uniform))
-    inputs = _excite(system, rng, scenario.seconds, np.full(g.n, CASE_TURBINE_NOISE_PU))
+    inputs = excite(system, rng, scenario.seconds, np.full(g.n, CASE_TURBINE_NOISE_PU))
     magnitude, angle, i_d, i_q, delta = model.run(inputs, [g.v, g.a, g.Id, g.Iq, g.delta])
     constants = zip(g.Vn.v, g.Sn.v, g.M.vin / 2, g.xd1.vin, strict=True)
     units = [

@@ -8,14 +8,15 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 STEP_S = 1 / 150  # a whole number of steps per frame at 30 and at 50 frames/s
+PIECE_STEPS = 512
 
 
 class Linear:
     """M dz/dt = A z + inputs, with z the changes of ANDES's states and then of its algebraic variables."""
 
-    def __init__(self, system):
+    def __init__(self, system, voltage_exponent=1.0):
         loads = system.PQ.config
-        loads.p2p, loads.p2z, loads.q2q, loads.q2z = 0.5, 0.5, 0.0, 1.0
+        loads.p2p, loads.p2z, loads.q2q, loads.q2z = 1 - voltage_exponent / 2, voltage_exponent / 2, 0.0, 1.0
         system.TDS.config.no_tqdm = 1
         if not system.PFlow.run():
             raise RuntimeError("the power flow failed")
@@ -46,19 +47,38 @@ class Linear:
         self._a = a.tocsc()
         self._mass, self._start = np.r_[self._mass, np.ones(states)], np.r_[self._start, np.zeros(states)]
 
-    def run(self, inputs, outputs):
-        """`inputs` pairs a variable with what is added to its equations, by time. Returns each output's values."""
+    def _stepped(self, rows, wanted, step_s):
+        """Matrices that take (q, inputs) to the next q and to the wanted variables. q is what a step carries over."""
+        states = np.flatnonzero(self._mass > 0)
+        now, mass = np.where(self._mass > 0, 0.5, 1.0), sparse.diags_array(self._mass / step_s)
+        entries = sparse.eye_array(len(now), format="csc")[:, np.r_[states, rows]].toarray()
+        earlier = np.zeros_like(entries)
+        earlier[:, len(states) :] = entries[:, len(states) :] * (1 - now[:, None])
+        z = splu((mass - sparse.diags_array(now) @ self._a).tocsc()).solve(entries - earlier)
+        return ((mass + sparse.diags_array(1 - now) @ self._a) @ z + earlier)[states], z[wanted]
+
+    def run(self, inputs, outputs, step_s=STEP_S):
+        """`inputs` pairs a variable with what is added to its equations, by time. Returns each output's values.
+
+        The record is cut into pieces that are stepped side by side: once from rest, which gives the state in which
+        each begins, and once from that state.
+        """
         rows, added = np.concatenate([self._rows(x) for x, _ in inputs]), np.hstack([u for _, u in inputs])
-        scatter = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(self._mass), len(rows)))
-        now, mass = np.where(self._mass > 0, 0.5, 1.0), sparse.diags_array(self._mass / STEP_S)
-        solve = splu((mass - sparse.diags_array(now) @ self._a).tocsc()).solve
-        carry = (mass + sparse.diags_array(1 - now) @ self._a).tocsr()
         wanted = np.concatenate([self._rows(x) for x in outputs])
-        z, before, changes = np.zeros(len(now)), 0, np.empty((len(added), len(wanted)))
-        for k, u in enumerate(added):
-            push = scatter @ u
-            z, before = solve(carry @ z + now * push + (1 - now) * before), push
-            changes[k] = z[wanted]
+        advance, read = self._stepped(rows, wanted, step_s)
+        pieces = np.pad(added, [(0, -len(added) % PIECE_STEPS), (0, 0)]).reshape(-1, PIECE_STEPS, len(rows))
+        ends, q = np.zeros((2, len(pieces), len(advance)))
+        changes = np.empty((len(pieces), PIECE_STEPS, len(wanted)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for k in range(PIECE_STEPS):
+                ends = np.hstack([ends, pieces[:, k]]) @ advance.T
+            across = np.linalg.matrix_power(advance[:, : len(advance)], PIECE_STEPS)
+            for n in range(1, len(pieces)):
+                q[n] = across @ q[n - 1] + ends[n - 1]
+            for k in range(PIECE_STEPS):
+                both = np.hstack([q, pieces[:, k]])
+                q, changes[:, k] = both @ advance.T, both @ read.T
+        changes = changes.reshape(-1, len(wanted))[: len(added)]
         if not np.abs(changes).max() < 1e4:
             raise RuntimeError("the grid is unstable")
         return np.split(changes + self._start[wanted], np.cumsum([len(x.a) for x in outputs])[:-1], axis=1)
