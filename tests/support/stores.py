@@ -10,6 +10,8 @@ from contextlib import closing
 from enum import Enum
 from functools import cache
 
+import numpy as np
+
 from support import ROOT, grid
 from swingwatch.service.results import (
     Disturbance,
@@ -17,6 +19,9 @@ from swingwatch.service.results import (
     Event,
     Model,
     PeriodResult,
+    PowerSources,
+    TerminalSamples,
+    UnitResponse,
     as_json,
     dumps,
     timestamp,
@@ -78,7 +83,7 @@ def row(start_s, names=grid.UNITS, stored_s=None, energy_mws=9000.0, period_s=30
     return Row(start_s, start_s + period_s, time.time() if stored_s is None else stored_s, dumps(result))
 
 
-def filled(kind, **given):
+def filled(kind, /, **given):
     """A model in which no field is null or empty, and no two values are alike."""
     counter = itertools.count(1)
 
@@ -105,3 +110,51 @@ def every_event(time_s):
 
 def disturbance(time_s, **given):
     return filled(Disturbance, time=timestamp(float(time_s)), **given), filled(DisturbanceSamples)
+
+
+def trip(time_s):
+    """A made-up loss of 454 MW, in which a battery reaches its limit."""
+    after_s = np.maximum(np.arange(-100, 300) / 10, 0)
+    fall = np.exp(-after_s / 6) * np.sin(after_s / 3)
+    lost_mw = 454.0 * (after_s > 0)
+    rotors_mw = 0.8 * lost_mw * np.exp(-after_s / 4) * np.cos(after_s / 3)
+
+    def trace(values):
+        return [None if k == 30 else value for k, value in enumerate(np.round(values, 4).tolist())]
+
+    def terminal(name, given_mw, promised_mw):
+        traces = {"given_mw": trace(given_mw), "promised_mw": trace(promised_mw)}
+        return as_json(filled(TerminalSamples)) | {"name": name, "role": "generator"} | traces
+
+    frequency = {"before_hz": 60, "nadir_hz": 59.7, "nadir_after_s": 3.3, "settling_hz": 59.9, "rocof_hz_per_s": -0.21}
+    review = Disturbance(
+        **frequency,
+        time=timestamp(float(time_s)),
+        kind="loss",
+        cause="G5",
+        loss_mw=454,
+        reviewed_s=30,
+        kinetic_energy_mws=49000,
+        implied_rocof_hz_per_s=-0.32,
+        areas=[frequency | {"name": "north"}],
+        sources=[filled(PowerSources, voltage_change_ratio=-0.01)],
+        units=[filled(UnitResponse, name="Battery", verdict="current_limit")],
+        summary=["G5 lost 454 MW.", "The load fell with the voltage, so the rotors took only 363 MW."],
+    )
+    return review, DisturbanceSamples(
+        first_s=-10,
+        step_s=0.1,
+        frequency_hz=trace(60 - 0.58 * fall),
+        voltage_pu=trace(1 - 0.01 * rotors_mw / 363),
+        lost_mw=trace(lost_mw),
+        rotors_mw=trace(rotors_mw),
+        governors_mw=trace(0.8 * lost_mw - rotors_mw),
+        infeeds_mw=None,
+        rest_mw=trace(0.2 * lost_mw),
+        areas=[{"name": "north", "frequency_hz": trace(60 - 0.58 * fall + 0.02 * np.sin(6 * after_s) * fall)}],
+        islands=[],
+        terminals=[
+            terminal("G5", -lost_mw, 0 * fall),
+            terminal("Battery", np.minimum(rotors_mw / 9, 20), rotors_mw / 9),
+        ],
+    )

@@ -10,9 +10,9 @@ def _joined(*names: str) -> str:
 
 
 STYLE = _joined("vendor/uPlot.min.css", "page.css")
-SCRIPT = '"use strict";\n' + _joined(
-    "vendor/uPlot.iife.min.js", "text.js", "charts.js", "energy.js", "table.js", "unit.js", "main.js"
-)
+_SHARED = "vendor/uPlot.iife.min.js", "text.js", "address.js", "stored.js", "charts.js"
+_PARTS = "banners.js", "totals.js", "energy.js", "table.js", "events.js", "unit.js", "disturbance.js", "main.js"
+SCRIPT = '"use strict";\n' + _joined(*_SHARED, *_PARTS)
 PAGE = (
     _joined("index.html")
     .replace("<style></style>", f"<style>{STYLE}</style>")

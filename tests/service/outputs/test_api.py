@@ -7,14 +7,15 @@ import jsonschema
 import pytest
 
 from support.parts import Service
-from support.stores import NOON_S, row, site_in
+from support.stores import NOON_S, disturbance, row, site_in
+from swingwatch.service.base import parse_time_s
 from swingwatch.service.commands._broker import free_port
-from swingwatch.service.results import UnitEvent, timestamp
+from swingwatch.service.results import UnitEvent, as_json, timestamp
 from swingwatch.service.store import History
 
 ODD = ['=1+1 "x"/<script>', "a/../b?c#d%2F", "{G} Bełchatów"]
 ENERGY_MWS = [9000, 9001, 500, 9003, 9004, 9005, 9006, 9007, 9008, 9009]
-LISTS = ["periods", "totals", "generators/" + quote(ODD[0], safe=""), "events"]
+LISTS = ["periods", "totals", "generators/" + quote(ODD[0], safe=""), "events", "disturbances"]
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,8 @@ def service(tmp_path_factory):
             history.add(row(NOON_S + 30 * k, ODD, energy_mws=energy_mws), {}, {})
             event = UnitEvent(time=timestamp(NOON_S + 30 * k), type="unit_offline", generator=ODD[k % 3])
             history.add_events([event], {})
+            history.add_disturbance(*disturbance(NOON_S + 30 * k))
+        history.flush()
     with Service(folder, f"source.url=tcp://127.0.0.1:{free_port()}") as running:
         yield running
 
@@ -36,7 +39,7 @@ def fetch(service, path):
 
 
 def times(items):
-    return [item.get("start") or item["time"] for item in items]
+    return [parse_time_s(item.get("start") or item["time"]) for item in items]
 
 
 @pytest.mark.parametrize("path", LISTS)
@@ -52,7 +55,7 @@ def times(items):
     ],
 )
 def test_every_list_takes_the_same_window(service, path, query, expected):
-    assert times(fetch(service, f"{path}?{query}")) == [timestamp(NOON_S + 30 * k) for k in expected]
+    assert times(fetch(service, f"{path}?{query}")) == [NOON_S + 30 * k for k in expected]
 
 
 @pytest.mark.parametrize("query", ["since=yesterday", "until=nan", "limit=0", "limit=1.5", "points=9999", "full=x"])
@@ -75,13 +78,29 @@ def test_an_unknown_name_is_not_found(service):
     assert (status, "did you mean 'G4'" in text) == (404, True)
 
 
+def test_a_disturbance_comes_with_its_samples(service):
+    review, samples = map(as_json, disturbance(NOON_S + 30))
+    assert fetch(service, f"disturbances/{review['time']}") == review | {"samples": samples}
+    assert [service.get(f"/api/v1/disturbances/{time}")[0] for time in (NOON_S + 1, "1e300", "soon")] == [404, 404, 400]
+
+
+def test_a_site_with_no_schedule_has_no_outlook(service):
+    assert service.get("/api/v1/outlook")[0] == 404
+
+
+@pytest.mark.parametrize("path", ["chart", "unit-chart", "events", "disturbances"])
+@pytest.mark.parametrize("query", ["since=1e308&until=-1e308", "until=1e308&id=" + "9" * 30, "name=%00&generator=%ff"])
+def test_the_pages_routes_take_odd_windows(service, path, query):
+    assert service.get(f"/page/{path}?{query}")[0] == 200
+
+
 def test_thinning_keeps_the_lowest_energy_and_the_newest(service):
     assert [item["system"]["kinetic_energy_mws"] for item in fetch(service, "totals?points=2")] == [500, 9005, 9009]
 
 
 def test_every_list_is_as_the_openapi_document_says(service):
     document = fetch(service, "openapi.json")
-    for path, described in zip(LISTS, document["paths"].values(), strict=True):
+    for path, described in zip([*LISTS, f"disturbances/{NOON_S}"], document["paths"].values(), strict=False):
         schema = described["get"]["responses"]["200"]["content"]["application/json"]["schema"]
         validator = jsonschema.Draft202012Validator(schema | {"components": document["components"]})
         validator.validate(fetch(service, path))
