@@ -39,11 +39,12 @@ class IslandResponse(FrequencyResponse):
 
 
 class PowerSources(Model):
-    """Where the lost power came from, as means over a span of time. The four powers add up to `loss_mw`."""
+    """Where the lost power came from, as means over a span of time. The four powers add up to `lost_mw`."""
 
     span: Literal["first_500_ms", "nadir", "settled"]
     from_s: Number
     to_s: Number
+    lost_mw: Figure = None
     rotors_mw: Figure
     """From the published energy and the change of speed."""
     governors_mw: Figure
@@ -88,6 +89,10 @@ class Disturbance(FrequencyResponse):
     """The metered unit or infeed whose power changed most. Null if none was the cause."""
     causes: tuple[str, ...] = ()
     """All that changed together."""
+    fault: bool = False
+    """Whether a fault came with it."""
+    confirmed: bool = True
+    """False if only the cause's own current shows it, as when a CT fails."""
     loss_mw: Figure
     """Measured if there is a cause; else what the published energy implies."""
     loss_interval_mw: Interval | None = None

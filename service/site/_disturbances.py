@@ -10,5 +10,6 @@ class Disturbances(Section):
 
     enabled: bool = True
     power_step_mw: Positive | None = None  # by default it follows the size of the grid
-    frequency_step_hz: Positive = 0.04
+    unit_step_pu: float = Field(default=0.1, gt=0, le=1, strict=True)
+    frequency_step_hz: Positive | None = None  # by default it follows the ambient swings
     voltage_dip_pu: float = Field(default=0.1, gt=0, lt=1, strict=True)

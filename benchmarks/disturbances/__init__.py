@@ -1,0 +1,1 @@
+"""Disturbances on nonlinear simulations, and how well the review measures them."""

@@ -1,0 +1,97 @@
+"""The frequency of a grid, an area or an island through a disturbance."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ._record import BEFORE_S, Array, Columns, Mask, Record, bridged, mean, median
+
+ROCOF_S, REVIEW_S, SETTLED_FROM_S = 0.5, 30, 20
+NADIR_SMOOTHING_S = 0.5
+APART_HZ, APART_TURNS = 0.01, 0.25  # between islands: of frequency, and of angle since the disturbance
+
+
+class FrequencyFigures(NamedTuple):
+    """What a frequency did. NaN where the record does not show it."""
+
+    before_hz: float
+    nadir_hz: float
+    nadir_after_s: float
+    settling_hz: float
+    rocof_hz_per_s: float
+    first_second_hz_per_s: float
+    extreme_hz: float  # the nadir, or as far as it had got when the record ended
+    extreme_after_s: float
+
+
+def centre_of_inertia_hz(frequency_hz: Array, energy_mws: Array, machine: Mask, unmetered_mws: float) -> Array:
+    """Each machine weighs as its energy. The other PMUs stand, in equal shares, for the energy that has no PMU."""
+    weights = np.where(machine, energy_mws, max(unmetered_mws, 1e-3) / max(int(np.sum(~machine)), 1))
+    return mean(frequency_hz, axis=1, weights=weights)
+
+
+def smoothed(signal: Array, frames: float) -> Array:
+    """A centred mean along the first axis, which keeps gaps."""
+    filled = np.nan_to_num(bridged(signal.reshape(len(signal), -1), np.inf)).reshape(signal.shape)
+    return np.where(np.isnan(signal), np.nan, uniform_filter1d(filled, round(frames) | 1, axis=0, mode="nearest"))
+
+
+def value_at(record: Record, signal: Array, start: int, after_s: float) -> Array:
+    """The mean of each column over a tenth of a second, centred on a time after the frame `start`."""
+    distance_s = abs((np.arange(len(signal)) - start) / record.per_s - after_s)
+    near = distance_s <= max(0.05, 0.5 / record.per_s) + 1e-9
+    return mean(signal[near])
+
+
+def figures(record: Record, frequency_hz: Array, start: int, sign: float) -> FrequencyFigures:
+    """`sign` is -1 to seek the lowest frequency, 1 for the highest, and 0 for the one that is further."""
+    before_hz = float(record.before(frequency_hz, start))
+    after_hz = smoothed(frequency_hz, NADIR_SMOOTHING_S * record.per_s)[record.frames(start, 0, REVIEW_S)]
+    extreme_hz = extreme_s = np.nan
+    reached = False
+    if np.isfinite(after_hz - before_hz).any():
+        k = int(np.nanargmax(sign * (after_hz - before_hz) if sign else abs(after_hz - before_hz)))
+        extreme_hz, extreme_s = float(after_hz[k]), k / record.per_s
+        # It is a nadir only if the frequency was seen to turn, or the whole review is over.
+        around_hz = after_hz[max(k - record.per_s // 2, 0) : k + record.per_s // 2]
+        turned = k + record.per_s // 2 < len(after_hz) or len(after_hz) >= REVIEW_S * record.per_s
+        reached = turned and not np.isnan(around_hz).any()
+    settled_hz = frequency_hz[record.frames(start, SETTLED_FROM_S, REVIEW_S)]
+    settled = np.count_nonzero(~np.isnan(settled_hz)) >= (REVIEW_S - SETTLED_FROM_S) * record.per_s / 2
+    rocof, first_second = (float(value_at(record, frequency_hz, start, s) - before_hz) / s for s in (ROCOF_S, 1.0))
+    if np.isnan(frequency_hz[record.frames(start, -0.2, 0.2)]).any():  # it began at some time in a gap
+        rocof = first_second = np.nan
+    return FrequencyFigures(
+        before_hz,
+        extreme_hz if reached else np.nan,
+        extreme_s if reached else np.nan,
+        float(mean(settled_hz)) if settled else np.nan,
+        rocof,
+        first_second,
+        extreme_hz,
+        extreme_s,
+    )
+
+
+def together_before(record: Record, frequency_hz: Array, start: int, columns: Columns) -> list[Columns]:
+    """The columns, in groups that had one frequency before the disturbance."""
+    before_hz = frequency_hz[record.frames(start, -REVIEW_S, BEFORE_S[1])][:, columns]
+    seconds = len(before_hz) / record.per_s
+    apart_hz = mean(before_hz - median(before_hz, axis=1)[:, None])
+    return _groups(columns, np.nan_to_num(apart_hz), max(1.5 * APART_HZ, APART_TURNS / 2 / max(seconds, 1e-3)))
+
+
+def together_after(record: Record, frequency_hz: Array, start: int, columns: Columns) -> list[Columns]:
+    """The columns, in groups that stay together after it. A swing between areas never slips a quarter of a turn."""
+    after_hz = frequency_hz[start:, columns]
+    apart_hz, seconds = after_hz - median(after_hz, axis=1)[:, None], len(after_hz) / record.per_s
+    late_hz = mean(apart_hz[-max(len(after_hz) // 4, 1) :])
+    late_hz = np.nan_to_num(np.where(np.isnan(late_hz), mean(apart_hz), late_hz))
+    slips = _groups(np.arange(len(columns)), np.nan_to_num(mean(apart_hz)) * seconds, APART_TURNS)
+    return [columns[group] for group in slips] if len(_groups(columns, late_hz, APART_HZ)) > 1 else [columns]
+
+
+def _groups(columns: Columns, values: Array, gap: float) -> list[Columns]:
+    order = np.argsort(values)
+    return [np.sort(group) for group in np.split(columns[order], np.flatnonzero(np.diff(values[order]) > gap) + 1)]
