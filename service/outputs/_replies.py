@@ -49,12 +49,17 @@ class StoreReplies:
         await self._readers.acquire()
         # The thread goes on if the client leaves, so its place is given back only when it ends.
         reading = asyncio.get_running_loop().run_in_executor(None, read)
-        reading.add_done_callback(lambda _: self._readers.release())
+        reading.add_done_callback(self._end_reading)
         try:
             return await asyncio.shield(reading)
         except (StoreError, InputError) as error:
             self._history.errors += 1
             raise web.HTTPServiceUnavailable(text=f"the store cannot be read: {error}\n") from None
+
+    def _end_reading(self, reading: asyncio.Future[T]) -> None:
+        self._readers.release()
+        if not reading.cancelled():
+            reading.exception()  # or asyncio would log it, if the client has left
 
     async def send_list(self, request: web.Request, items: Callable[[], Iterator[str]]) -> web.StreamResponse:
         """`items` starts the list's JSON texts, and may be called twice."""

@@ -105,11 +105,12 @@ function showEvents(range) {
 const LATELY_S = 15 * MINUTE_S;
 
 function latelyOffline() {
-  const { now_s: nowS, units } = view.data, found = new Map();
+  const { now_s: nowS, units, changes } = view.data, found = new Map();
   const offline = new Set(units.filter((unit) => unit.presence === "offline").map((unit) => unit.name));
-  for (const { time_s: timeS, event } of latestEvents.get({}, siteEvents.rows)?.events ?? []) {
-    if (timeS < nowS - LATELY_S) break;
-    if (event.type === "unit_offline" && timeS < nowS + LATELY_S && offline.delete(event.generator)) found.set(event.generator, timeS);
+  // The service's own last few come first, so that a trip shows even while the store cannot be read.
+  const stored = latestEvents.get({}, siteEvents.rows)?.events.map(({ event }) => [event.time, event.type, event.generator]) ?? [];
+  for (const [time, type, name] of [...[...changes.events].reverse(), ...stored]) {
+    if (type === "unit_offline" && Math.abs(seconds(time) - nowS) < LATELY_S && offline.delete(name)) found.set(name, seconds(time));
   }
   return found;
 }
