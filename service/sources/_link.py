@@ -15,7 +15,7 @@ from ._handshake import Handshake
 from ._inbox import CONTROL, MAX_BYTES, Inbox, LinkError
 from ._transports import cause_of, open_transports
 
-MAX_SENDERS = 1024
+MAX_SENDERS, WAIT_S = 1024, 0.5
 # Most of the cost of a frame is for the batch that it is in, so frames are left to gather for a moment.
 # The more streams there are, the longer, up to what the live figures can afford.
 GATHER_S, LONGEST_GATHER_S, BATCHES_PER_S, MIN_BATCH_BYTES = 0.05, 0.25, 200, 1 << 16
@@ -37,6 +37,8 @@ def saved_configuration(source: Source) -> Decoder:
 
 
 class Link:
+    """Connected while it is entered."""
+
     def __init__(
         self, source: Source, saved: Decoder, *, start_data: bool = True, long_names: bool = False, links: int = 1
     ) -> None:
@@ -73,8 +75,9 @@ class Link:
             began = time.monotonic()
             # It sleeps even for no time, or a full inbox would starve the other tasks.
             await asyncio.sleep(max(0, taken_at + self._gather_s - began))
-            batch = await self._inbox.take(self._batch_bytes, min(0.5, timeout_s))
-            quiet_s += time.monotonic() - began  # time spent downstream is not the PDC's silence
+            batch = await self._inbox.take(self._batch_bytes, min(WAIT_S, timeout_s))
+            # Time spent downstream is not the PDC's silence, nor is time in which this process stood still.
+            quiet_s += min(time.monotonic() - began, 2 * WAIT_S)
             taken_at = time.monotonic() if self._inbox.empty else 0
             for sender, data in batch.items():
                 for event in self._decode(sender, data):

@@ -48,6 +48,10 @@ class Pdc:
         if command in (ON, OFF):
             (self._on.set if command == ON else self._on.clear)()
 
+    @property
+    def is_on(self):
+        return self._on.is_set()
+
     def send(self, frames):
         assert self._on.wait(60), "no client asked for data"
         self._client.sendall(b"".join(frames))

@@ -38,7 +38,9 @@ class Heartbeat(BaseModel, frozen=True):
     active: bool
     handicap: Handicap
     watched_since_s: float | None = None
-    """It has had data since this PMU time. Null if it has none, or if a result or an event waits for the broker."""
+    """It has had data since this PMU time. Null if it has none."""
+    owes: bool = False
+    """Whether a result or an event still waits for the broker."""
     delivered_s: tuple[tuple[int, int], ...] = ()
     """The latest spans of PMU time whose results the broker has had."""
 

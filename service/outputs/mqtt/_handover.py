@@ -35,6 +35,7 @@ STATES = {
     "clock_ahead": "clock_back",
 }
 STATE_OF = {kind: begins for begins, ends in STATES.items() for kind in (begins, ends)}
+SIGHT_REGAINED = ("unit_seen", "load_seen", "stream_back", "clock_back")
 SUBJECTS = ("generator", "source", "area")
 Span = tuple[int, int]
 
@@ -73,6 +74,10 @@ def time_s_of(timestamp: str) -> float:
     return datetime.fromisoformat(timestamp).timestamp()
 
 
+def _is_since(event: Json, since_s: float | None) -> bool:
+    return since_s is not None and (event.get("time") is None or time_s_of(event["time"]) >= since_s)
+
+
 class EventLog:
     """What subscribers have been told on `event`, beside what this instance has found itself."""
 
@@ -98,18 +103,25 @@ class EventLog:
             self._own[state] = event
 
     def needless(
-        self, waiting: Iterable[WaitingEvent], watched_since_s: float | None, now: float
+        self, waiting: Iterable[WaitingEvent], watched_since_s: float | None, seen_before: float
     ) -> list[WaitingEvent]:
-        """Those that need no longer be sent. The active instance has watched since that PMU time, and owes nothing."""
-        needless, kept = [], set()
+        """Those that need no longer be sent.
+
+        The active instance has watched since that PMU time, and would by now have found what was queued `seen_before`.
+        """
+        needless: list[WaitingEvent] = []
+        kept: dict[tuple[str, ...] | None, list[WaitingEvent]] = {}  # by state
         for event in waiting:
-            state, time = _state(event.fields), event.fields.get("time")
-            said = state is not None and state not in kept and self._published.get(state) == _value(event.fields)
-            watched = watched_since_s is not None and (time is None or time_s_of(time) >= watched_since_s)
-            if said or event.fields.get("id") in self._published_ids or (watched and now - event.queued_at > GRACE_S):
+            fields, state = event.fields, _state(event.fields)
+            earlier = kept.setdefault(state, [])
+            said = state is not None and not earlier and self._published.get(state) == _value(fields)
+            missed = _is_since(fields, watched_since_s) and event.queued_at < seen_before
+            if said or missed or fields.get("id") in self._published_ids:
                 needless.append(event)
+            elif fields["type"] in SIGHT_REGAINED and earlier and _is_since(earlier[-1].fields, watched_since_s):
+                needless += [earlier.pop(), event]  # this instance alone lost sight, and that is over
             else:
-                kept.add(state)
+                earlier.append(event)
         return needless
 
     def corrections(self, waiting: Iterable[WaitingEvent], term: int) -> Iterator[WaitingEvent]:
@@ -129,13 +141,14 @@ class Handover:
         self.event_log = EventLog()
         self.retained_end_s: float | None = None  # of the result that the broker holds
         self._ends_s: dict[int, int] = {}  # of this instance's latest results, by start
+        self._watched_since_s: float | None = None  # the active instance's last word
         self._waiting_since: dict[int, float] = {}
         for event in events.waiting:
             self.event_log.note_own(event.fields)
 
     @property
-    def owes_nothing(self) -> bool:
-        return not self._results.waiting and not self._events.waiting
+    def owes(self) -> bool:
+        return bool(self._results.waiting or self._events.waiting)
 
     @property
     def delivered_s(self) -> tuple[Span, ...]:
@@ -154,18 +167,21 @@ class Handover:
 
     def settle(self, leader: Heartbeat, now: float) -> bool:
         """Let go of what need not be sent. Whether something is left that the active instance has missed."""
+        self._watched_since_s = leader.watched_since_s
         for start_s in list(self._results.waiting):
             if start_s in self._ends_s and is_within((start_s, self._ends_s[start_s]), leader.delivered_s):
                 self._results.delivered(start_s)
-        for event in self.event_log.needless(self._events.waiting, leader.watched_since_s, now):
+        seen_before = -inf if leader.owes else now - GRACE_S
+        for event in self.event_log.needless(self._events.waiting, leader.watched_since_s, seen_before):
             self._events.delivered(event)
         self._waiting_since = {start_s: self._waiting_since.get(start_s, now) for start_s in self._results.waiting}
         oldest_at = min([now, *self._waiting_since.values(), *(event.queued_at for event in self._events.waiting)])
-        return leader.watched_since_s is not None and now - oldest_at > GRACE_S
+        return leader.watched_since_s is not None and oldest_at < seen_before
 
-    def take_over(self, term: int, now: float) -> None:
-        for event in self.event_log.needless(self._events.waiting, None, now):
+    def take_over(self, term: int) -> None:
+        for event in self.event_log.needless(self._events.waiting, self._watched_since_s, -inf):
             self._events.delivered(event)
+        self._watched_since_s = None
         for event in list(self.event_log.corrections(self._events.waiting, term)):
             self._events.add(event)
 

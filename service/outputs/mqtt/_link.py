@@ -25,6 +25,7 @@ QUIET_S = 1.1  # lets a broker's count of messages a second run out
 PACE_MARGIN = 1.05  # the network bunches messages a little
 PACKET_TOO_LARGE = 0x95
 MESSAGE_FAULTS = (0x87, 0x90, PACKET_TOO_LARGE, 0x99, 0x9A, 0x9B)  # reasons to disconnect that blame one message
+RATE_HINT = ". If it limits the rate of messages, set mqtt.max_per_s"
 Job = Callable[[], Coroutine[Any, Any, None]]
 
 
@@ -107,7 +108,7 @@ class Link:
                 falling_back = version_5 and broker.reached and broker.verdict in (None, UNSUPPORTED_VERSION)
                 version_5 = not (falling_back or only_version_3)
                 answered = self._taken_count > taken_before
-                hint = ". If it limits the rate of messages, set mqtt.max_per_s" * (broker.timed_out and answered)
+                hint = RATE_HINT if broker.timed_out and answered and len(broker.unanswered) > 1 else ""
                 if not falling_back and self._complaint != f"{error}{hint}":
                     self._complaint = f"{error}{hint}"
                     log.warning("the broker at %s is away, so results wait: %s", url, self._complaint)

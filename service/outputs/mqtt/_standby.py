@@ -147,7 +147,8 @@ class Standby:
             term=election.term,
             active=election.active,
             handicap=handicap,
-            watched_since_s=self._watched_since_s if self.handover.owes_nothing and not handicap.blind else None,
+            watched_since_s=None if handicap.blind else self._watched_since_s,
+            owes=self.handover.owes,
             delivered_s=self.handover.delivered_s,
         )
 
@@ -176,7 +177,7 @@ class Standby:
             election.update(self._handicap(now), now, has_news=has_news)
             if election.term != term:
                 self._claimed_at = now
-                self.handover.take_over(election.term, now)
+                self.handover.take_over(election.term)
                 log.info("this instance is now the active one")
             elif was_active and not election.active:
                 log.info("this instance now stands by")

@@ -145,3 +145,19 @@ def test_every_value_in_the_device_captures_agrees_with_tshark(name):
         assert samples.analogs[k] == pytest.approx(analogs, abs=1e-3)
         assert samples.digitals[k].tolist() == numbers("digital_status_word")
         assert samples.stat[k].tolist() == [int(node.get("unmaskedvalue"), 16) for node in fields(frame, "data.status")]
+
+
+@pytest.mark.parametrize(
+    ("configuration", "warning"),
+    [
+        (wire.cfg3(wire.station3(phasors=[("V", 1, 1000.0, 0.0)])), "A V (scale 1000)"),
+        (wire.cfg3(wire.station3(phasors=[("V", 1, 1.0, np.pi / 6)])), "A V (scale 1, angle 30 deg)"),
+        (wire.cfg3(wire.station3()), None),
+        (wire.cfg2(wire.station(phasors=[("V", 0, 915527)])), None),
+    ],
+    ids=["scale", "angle", "neither", "CFG-2"],
+)
+def test_a_cfg3_scale_on_a_float_phasor_is_not_applied_and_is_logged_once(caplog, configuration, warning):
+    with Pdc(configuration, replies={wire.ON: configuration + b"".join(wire.counting(1))}) as pdc:
+        assert wire.magnitudes(hear(pdc.url, 1)) == [1]
+    assert (caplog.text.count("openPDC applies it"), (warning or "") in caplog.text) == (bool(warning), True)

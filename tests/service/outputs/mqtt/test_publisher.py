@@ -1,22 +1,18 @@
 """The publisher against real brokers that limit, deny and vanish."""
 
-import asyncio
 import json
 import signal
 import socket
-import threading
 import time
-from contextlib import contextmanager, suppress
 
 import pytest
 
-from support import grid, program, until
-from support.parts import Process, Subscriber
-from support.stores import NOON_S, released_store, row, site_in
-from swingwatch.service.commands._broker import _accepts, free_port
-from swingwatch.service.outputs.mqtt import Publisher, _connection, _link
-from swingwatch.service.results import UnitEvent
-from swingwatch.service.store import History
+from support import grid, until
+from support.brokers import Hosted, Publishing, Relay, broker, retained, starts
+from support.parts import Subscriber
+from support.stores import NOON_S, released_store
+from swingwatch.service.commands._broker import free_port
+from swingwatch.service.outputs.mqtt import _connection, _link
 
 MANY = [*grid.UNITS, *(f"U{k}" for k in range(20))]  # their result takes some 20 kB
 
@@ -25,102 +21,6 @@ MANY = [*grid.UNITS, *(f"U{k}" for k in range(20))]  # their result takes some 2
 def hasty(monkeypatch):
     monkeypatch.setattr(_link, "LONGEST_RETRY_S", 0.2)
     monkeypatch.setattr(_link, "FIRST_RETRY_S", 0.2)
-
-
-@contextmanager
-def broker(folder, port, settings="", nats=False):
-    if nats:
-        settings += f'\nserver_name: a\nlisten: "127.0.0.1:-1"\njetstream {{ store_dir: "{folder}" }}\n'
-        settings += f'mqtt {{ listen: "127.0.0.1:{port}" }}\n'
-    else:
-        settings += f"\nuser root\nlistener {port} 127.0.0.1\nallow_anonymous true\n"
-    (folder / "broker.conf").write_text(settings)
-    server = program("nats-server" if nats else "mosquitto")
-    with Process(folder / "broker.log", [server, "-c", folder / "broker.conf"]) as running:
-        until(lambda: _accepts(port))
-        yield running
-
-
-class Publishing:
-    """A publisher and its store, on a loop of their own."""
-
-    def __init__(self, folder, port, *settings, **site):
-        self._site = site_in(folder, f"mqtt.url=mqtt://127.0.0.1:{port}", *settings, **site)
-        self._thread, self.publisher = threading.Thread(target=asyncio.run, args=[self._run()]), None
-
-    async def _run(self):
-        self._loop, self._task = asyncio.get_running_loop(), asyncio.current_task()
-        with History(self._site) as self.history, suppress(asyncio.CancelledError):
-            newest = self.history.reader.newest()
-            self.publisher = Publisher(self._site, self._site.mqtt, self.history, newest and newest.start_s, print)
-            await self.publisher.run()
-
-    def result(self, k, names=grid.UNITS):
-        self.history.add(new := row(NOON_S + 30 * k, names), {}, {})
-        self._loop.call_soon_threadsafe(self.publisher.period, new.start_s)
-        return json.loads(new.result)
-
-    def event(self, name):
-        rows = self.history.add_events([UnitEvent(time=None, type="unit_offline", generator=name)], {})
-        self._loop.call_soon_threadsafe(self.publisher.events, rows)
-
-    def __enter__(self):
-        self._thread.start()
-        until(lambda: self.publisher)
-        return self
-
-    def __exit__(self, *_):
-        self._loop.call_soon_threadsafe(self._task.cancel)
-        self._thread.join()
-
-
-class Relay:
-    """A path to the broker that can lose the client's end of a connection, and keep the broker's open."""
-
-    def __init__(self, broker_port):
-        self._server, self.pairs = socket.create_server(("127.0.0.1", 0)), []
-        self.port = self._server.getsockname()[1]
-        threading.Thread(target=self._accept, args=[broker_port], daemon=True).start()
-
-    def _accept(self, broker_port):
-        while client := self._server.accept()[0]:
-            self.pairs.append(pair := (client, socket.create_connection(("127.0.0.1", broker_port))))
-            for ends in (pair, pair[::-1]):
-                threading.Thread(target=self._copy, args=ends, daemon=True).start()
-
-    def _copy(self, source, sink):
-        with suppress(OSError):
-            while data := source.recv(65536):
-                sink.sendall(data)
-
-
-class Limiter(Relay):
-    """Hangs up at a packet over 8,000 bytes, as nats-server does at its max_payload, though not Debian's old one."""
-
-    def _copy(self, source, sink):
-        with suppress(OSError, IndexError), source.makefile("rb") as stream:
-            while head := stream.read(2):
-                while head[-1] & 0x80:
-                    head += bytes([stream.read(1)[0]])
-                size = sum((byte & 0x7F) << 7 * k for k, byte in enumerate(head[1:]))
-                if size > 8000:
-                    break
-                sink.sendall(head + stream.read(size))
-        for end in (source, sink):
-            with suppress(OSError):
-                end.shutdown(socket.SHUT_RDWR)
-
-
-def retained(port):
-    """By topic, as a subscriber that comes now gets them."""
-    with Subscriber(port) as late:
-        late.publish("swingwatch/v1/x/end", "x")
-        until(lambda: late.texts("end"))
-    return {m.topic.removeprefix("swingwatch/v1/"): m.payload.decode() for m in late.messages if m.retain}
-
-
-def starts(results):
-    return list(dict.fromkeys(result["start"] for result in results))
 
 
 @pytest.mark.parametrize(
@@ -134,7 +34,7 @@ def test_a_result_over_the_size_limit_holds_up_nothing(tmp_path, caplog, setting
     with (
         broker(tmp_path, port, settings, nats),
         Subscriber(port) as subscriber,
-        Publishing(tmp_path, Limiter(port).port if nats else port) as service,
+        Publishing(tmp_path, Hosted(port, max_bytes=8000).port if nats else port) as service,
     ):
         sent = [service.result(k, MANY) for k in range(6)]
         service.event("G1")
