@@ -5,7 +5,11 @@ metadata:
   name: swingwatch
 spec:
   serviceName: swingwatch
-  replicas: 1  # the store has one writer
+  # For a standby, make this 2 and enable system.instance below. Each pod has a store of its own.
+  replicas: 1
+  # A pod that is not ready, as with a wrong site file, must not hold up the rollout that mends it.
+  podManagementPolicy: Parallel
+  minReadySeconds: 20  # of two, the first can take over before the second is replaced
   selector:
     matchLabels: {app: swingwatch}
   template:
@@ -13,6 +17,14 @@ spec:
       labels: {app: swingwatch}
     spec:
       automountServiceAccountToken: false
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels: {app: swingwatch}
       terminationGracePeriodSeconds: 10
       securityContext:
         runAsNonRoot: true
@@ -20,15 +32,19 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: swingwatch
-          image: swingwatch:0.1.0
+          image: swingwatch:0.3.0
           args:
             - run
             - /etc/swingwatch/site.toml
             - --watch
             - --set=http.listen=0.0.0.0:9464
             - --set=store.path=/var/lib/swingwatch/swingwatch.db
+            # - --set=system.instance=$(POD_NAME)
           ports:
             - {name: http, containerPort: 9464}
+          env:
+            - name: POD_NAME
+              valueFrom: {fieldRef: {fieldPath: metadata.name}}
           envFrom:
             - secretRef: {name: swingwatch, optional: true}  # for mqtt.password_env
           startupProbe:
@@ -38,8 +54,9 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
+          # Not /readyz: it fails while the PDC or the broker is away, and a rollout would wait for them.
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
           resources:
             requests: {cpu: 250m, memory: 256Mi}
@@ -68,7 +85,7 @@ metadata:
   name: swingwatch
 spec:
   clusterIP: None
-  publishNotReadyAddresses: true  # the metrics matter most when the PDC is down
+  publishNotReadyAddresses: true  # the metrics matter most when something is wrong
   selector: {app: swingwatch}
   ports:
     - {name: http, port: 9464}

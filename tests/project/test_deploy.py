@@ -1,20 +1,25 @@
 """The deployment files, as far as they can be tried without Docker or Grafana."""
 
+import base64
+import http.client
 import json
 import os
 import re
+import ssl
 import subprocess
 import sys
 import tomllib
+from contextlib import closing
 from urllib.parse import urlencode
 
 import pytest
+import trustme
 import yaml
 
 from support import ROOT, SWINGWATCH, program, swingwatch, until
-from support.parts import Process, get
+from support.parts import Process, Service, get
 from support.stores import site_in
-from swingwatch.service.commands._broker import free_port
+from swingwatch.service.commands._broker import _accepts, free_port
 
 DEPLOY = ROOT / "deploy"
 VARIABLES = {"$instance": ".*", "$generator": ".*", "$__rate_interval": "1m"}
@@ -125,3 +130,50 @@ def test_the_image_pins_every_dependency():
     }
     pinned = re.findall(r"(?m)^([\w-]+)==", (DEPLOY / "constraints.txt").read_text())
     assert needed <= {name.lower().replace("_", "-") for name in pinned}
+
+
+def test_a_rollout_does_not_wait_for_the_pdc_and_the_image_is_this_release(tmp_path):
+    stateful_set, _ = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
+    (container,) = stateful_set["spec"]["template"]["spec"]["containers"]
+    assert stateful_set["spec"]["podManagementPolicy"] == "Parallel"
+    assert (
+        container["image"] == f"swingwatch:{tomllib.loads((ROOT / 'pyproject.toml').read_text())['project']['version']}"
+    )
+    assert set(re.findall(r"swingwatch:\d+\.[\d.]+", (ROOT / "docs/operations.md").read_text())) == {container["image"]}
+    site_in(tmp_path, tables=f'[[source]]\nurl = "tcp://127.0.0.1:{free_port()}"')
+    with Service(tmp_path) as service:
+        for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
+            assert service.get(container[probe]["httpGet"]["path"])[0] == 200
+
+
+def test_nginx_puts_tls_and_a_login_in_front(tmp_path):
+    ca, port = trustme.CA(), free_port()
+    issued = ca.issue_cert("127.0.0.1")
+    issued.cert_chain_pems[0].write_to_path(tmp_path / "swingwatch.crt")
+    issued.private_key_pem.write_to_path(tmp_path / "swingwatch.key")
+    digest = subprocess.run([program("openssl"), "passwd", "-6", "secret"], capture_output=True, text=True).stdout
+    (tmp_path / "swingwatch.logins").write_text(f"operator:{digest}")
+    ca.configure_trust(context := ssl.create_default_context())
+
+    def fetch(path, login=None):
+        headers = {"Authorization": f"Basic {base64.b64encode(login).decode()}"} if login else {}
+        with closing(http.client.HTTPSConnection("127.0.0.1", port, context=context, timeout=30)) as connection:
+            connection.request("GET", path, headers=headers)
+            reply = connection.getresponse()
+            return reply.status, reply.read().decode()
+
+    site_in(tmp_path, tables=f'[[source]]\nurl = "tcp://127.0.0.1:{free_port()}"')
+    nginx = [program("nginx"), "-p", tmp_path, "-e", "stderr", "-c", "nginx.conf"]
+    with Service(tmp_path) as service:
+        server = (DEPLOY / "nginx.conf").read_text().replace("/etc/nginx", str(tmp_path))
+        server = server.replace("127.0.0.1:9464", service.address).replace("listen 443", f"listen 127.0.0.1:{port}")
+        folders = "".join(f"{kind}_temp_path t;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        (tmp_path / "nginx.conf").write_text(
+            f"daemon off; master_process off; pid pid; events {{}} http {{ access_log off; {folders}\n{server} }}"
+        )
+        with Process(tmp_path / "nginx.log", nginx):
+            until(lambda: _accepts(port))
+            assert fetch("/healthz") == (200, "ok\n")
+            for path in ("/", "/page.json", "/metrics", "/api/v1/periods"):
+                assert [fetch(path, login)[0] for login in (None, b"operator:x", b"operator:secret")] == [401, 401, 200]
+            assert fetch("/", b"operator:secret") == service.get("/")
