@@ -61,6 +61,14 @@ class Recording:
         """Every file that may be read."""
         return [path for file in self._files for path in (file.path, file.data_path) if path]
 
+    @property
+    def has_tables(self) -> bool:
+        return (
+            any(part.file.is_table for part in self._parts)
+            if len(self._files) > 1
+            else next(iter(self._files)).is_table
+        )
+
     @cached_property
     def _parts(self) -> list[Part]:
         since_s, until_s = self._span_s

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from swingwatch.protocol import Configuration, Samples
+from swingwatch.protocol.c37118 import ignored_scales
 from swingwatch.service.archive import folder_problem
 from swingwatch.service.base import problems_in, run_until_stopped
 from swingwatch.service.commands.common import (
@@ -89,6 +90,7 @@ async def check_site(site: Site, site_file: Path, seconds: float | None = None) 
     configurations = [configuration for answer in answers if not isinstance(answer, str) for configuration in answer]
     for configuration in configurations:
         admit_rate(site, configuration.frames_per_s, ())
+        notes += filter(None, [ignored_scales(configuration)])
     if configurations:
         wiring = Wiring(site)
         silent = [source.label for source, answer in zip(site.source, answers, strict=True) if isinstance(answer, str)]

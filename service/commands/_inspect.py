@@ -1,4 +1,4 @@
-"""A survey, for a terminal."""
+"""The command `inspect`: a survey, for a terminal."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,9 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from swingwatch.estimator.unit import MIN_FRAMES_PER_S
-from swingwatch.protocol.files import Recording
+from swingwatch.protocol.c37118 import ignored_scales
+from swingwatch.protocol.files import Findings, Recording
+from swingwatch.protocol.model import printable
 from swingwatch.service.commands.common import (
     CsvSite,
     Idcode,
@@ -25,11 +27,13 @@ from swingwatch.service.site import load_csv_table
 from swingwatch.service.sources import StreamSurvey, Survey, level, noise_floor, obstacle
 
 
-def describe_survey(survey: Survey) -> Iterator[RenderableType]:
+def describe_survey(survey: Survey, findings: Findings) -> Iterator[RenderableType]:
     for stream in survey.streams:
         yield from _describe_stream(stream)
     if survey.rejected:
         yield Text("Not decoded: " + ", ".join(f"{reason} {count}" for reason, count in survey.rejected.items()))
+    yield from (Text(printable(f"{remark}.")) for remark in findings.remarks)
+    yield from (Text(printable(f"Warning: {warning}."), "bold") for warning in findings.warnings)
 
 
 def _describe_stream(stream: StreamSurvey) -> Iterator[RenderableType]:
@@ -63,6 +67,13 @@ def _describe_stream(stream: StreamSurvey) -> Iterator[RenderableType]:
     for station in configuration.stations:
         if digitals := ", ".join(filter(None, station.digitals)):
             yield Text(f"Digital channels of {station.name}: {digitals}")
+    for mark, counts in stream.marked.items():
+        if marked := [
+            f"{station.name} {count}" for station, count in zip(configuration.stations, counts, strict=True) if count
+        ]:
+            yield Text(f"Frames marked {mark}: {', '.join(marked)}")
+    if scales := ignored_scales(configuration):
+        yield Text(f"Warning: {scales}", "bold")
     if configuration.frames_per_s < MIN_FRAMES_PER_S:
         yield Text(f"Too slow for estimation, which needs {MIN_FRAMES_PER_S} frames/s.")
     yield Text(f"Could serve for estimation: {', '.join(by_obstacle.pop(None, ['none']))}")
@@ -76,7 +87,9 @@ def inspect(
 ) -> None:
     """Show the stations, channels, rate, gaps and noise of a live source or a recording."""
     csv, source = load_csv_table(site, settings or ()), live_source(origin, idcode)
+    recording = Recording(origin, csv.options(), quiet=True)
     with reading():
-        survey = listen_to(source, seconds) if source else survey_recording(Recording(origin, csv.options()))
-    for part in describe_survey(survey):
-        out.print(part)
+        survey = listen_to(source, seconds) if source else survey_recording(recording)
+    for part in describe_survey(survey, recording.findings):
+        # A sentence stays on one line, so that a key in it can be copied or searched for.
+        out.print(part, soft_wrap=isinstance(part, Text))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from swingwatch.protocol import Configuration, Rejected, Samples, Station
 from swingwatch.protocol.c37118 import Event
-from swingwatch.protocol.model import badly_timed, marked_invalid, usable_channels
+from swingwatch.protocol.model import badly_timed, marked_invalid, marked_modified, usable_channels
 from swingwatch.service.base import InputError
 from swingwatch.service.pipeline import LARGEST_PHASOR, POSITIVE_SEQUENCE, ClockGate
 from swingwatch.service.site import Source, Timing
@@ -22,16 +22,21 @@ from ._inbox import LinkError
 from ._link import Link, saved_configuration
 
 KEPT_S, KEPT_PHASORS = 300, 8_000_000  # noise and direction are judged on the start of the data
+MARKS = {"invalid": marked_invalid, "badly timed": badly_timed, "data modified": marked_modified}
 
 
 @dataclass
 class StreamSurvey:
+    """Counts over all of one stream's frames, and its first samples."""
+
     configuration: Configuration
     frames: int = 0
     gaps: int = 0
     missing_frames: int = 0
     longest_gap_s: float = 0.0
     dropped: Counter[str] = field(default_factory=Counter)
+    # Frames by station, as their STAT marks them.
+    marked: dict[str, NDArray[np.intp]] = field(default_factory=dict)
     _slots: tuple[int, int] | None = None  # the first and the last
     _kept: list[Samples] = field(default_factory=list)
 
@@ -49,6 +54,8 @@ class StreamSurvey:
         if self.frames < KEPT_S * rate and self.frames * samples.phasors.shape[1] < KEPT_PHASORS:
             self._kept.append(samples)
         self.frames += len(samples.time_s)
+        for mark, find in MARKS.items():
+            self.marked[mark] = self.marked.get(mark, 0) + find(samples).sum(axis=0)
         if slots := sorted(self._gate.admit(samples.time_s, samples.time_flags)[0]):
             first, last = self._slots or (slots[0], slots[0] - 1)
             newer = [slot for slot in slots if slot > last]
@@ -115,6 +122,8 @@ def obstacle(stream: StreamSurvey, at: int) -> str | None:
 
 
 class Survey:
+    """The streams of a source or a recording."""
+
     def __init__(self, events: Iterable[tuple[str, Event]] = ()) -> None:
         self._streams: dict[tuple[str, int], list[StreamSurvey]] = {}
         self.rejected = Counter[str]()

@@ -11,6 +11,7 @@ import pyarrow.parquet
 START_S, RATE = 1773489600, 30  # 2026-03-14 12:00:00
 PARTS = ("V Mag (V)", "V Ang (deg)", "I Mag (A)", "I Ang (deg)")
 BASE_KV, BASE_MVA = 345, 100
+COMPANY = "ACME_"
 SAMPLE_TYPES = {"ASCII": "f8", "BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 STAT_BITS = "TRG1 TRG2 TRG3 TRG4 UNLK1 UNLK2 SEC1 SEC2 SEC3 SEC4 CFGCH PMUTR SORT SYNC PMUERR DTVLD".split()  # noqa: SIM905
 
@@ -99,44 +100,50 @@ def a_file_each(folder, terminals):
 
 
 def comtrade_channels(terminals, kind, fitted):
-    """Name, phase id, unit, multiplier, offset and values. Unless `fitted` to the values, the scales are GSF's."""
+    """Name, phase id, device, unit, multiplier, offset and values, as openHistorian writes them.
+
+    The name is the point's tag, which begins with the company. Unless `fitted` to the values, the scales are fixed, and
+    16 bits then hold an angle only in radians.
+    """
+    in_radians = kind == "BINARY" and not fitted
     for t in terminals:
-        for k, (letter, unit, step) in enumerate((("V", "V", 5.77362), ("I", "A", 0.05)), 1):
+        for k, (letter, unit, step) in enumerate((("V", "Volts", 5.77362), ("I", "Amps", 0.05)), 1):
             phasor = t.volts if letter == "V" else t.amperes
+            angle_unit, angles = ("Rads", np.angle(phasor)) if in_radians else ("Degrees", np.angle(phasor, deg=True))
             for name, phase_id, unit_, gain, values in (
-                (f"{t.name}-PM{k}:{letter}", "Pm", unit, step, np.abs(phasor)),
-                (f"{t.name}-PA{k}:{letter}H", "Pa", "Rads", 1e-4, np.angle(phasor)),
+                (f"{COMPANY}{t.name}-PM{k}:{letter}", "Pm", unit, step, np.abs(phasor)),
+                (f"{COMPANY}{t.name}-PA{k}:{letter}H", "Pa", angle_unit, 1e-4, angles),
             ):
-                offset = 0
+                gain, offset = 1 if kind == "FLOAT32" else gain, 0
                 if fitted and kind.startswith("BINARY"):
                     low, high = np.nanmin(values), np.nanmax(values)
                     gain, offset = (high - low) / (1.9 * np.iinfo(SAMPLE_TYPES[kind]).max) or 1, (high + low) / 2
-                yield name, phase_id, unit_, float(gain), float(offset), values
+                yield name, phase_id, t.name, unit_, float(gain), float(offset), values
 
 
 def comtrade_cfg(terminals, kind, revision, fitted=False):
     analogs = [
-        f"{name},{phase_id},,{unit},{gain!r},{offset!r},0,-99999,99998,1,1,P"
-        for name, phase_id, unit, gain, offset, _ in comtrade_channels(terminals, kind, fitted)
+        f"{name},{phase_id},{device},{unit},{gain!r},{offset!r},0,-99999,99998,1,1,P"
+        for name, phase_id, device, unit, gain, offset, _ in comtrade_channels(terminals, kind, fitted)
     ]
-    clock = [*(f"TQ_CNT{k}" for k in range(4)), "TQ_LSPND", "TQ_LSOCC", "TQ_LSDIR", *(f"RESV{k}" for k in range(9))]
-    digitals = [f"{name},T{k},,0" for k, name in enumerate(clock, 1)]
-    digitals += [f"{t.name}:S:{bit},S{k:X},,0" for t in terminals for k, bit in enumerate(STAT_BITS)]
+    clock = [*(f"TQ_CNT{k}" for k in range(4)), "TQ_LSPND", "TQ_LSOCC", "TQ_LSDIR", "RSV"]
+    digitals = [f"{name},T{k},,0" for k, name in enumerate([*clock, *(f"RESV{k}" for k in range(1, 9))])]
+    digitals += [f"{t.name}:{bit},S{k:X},,0" for t in terminals for k, bit in enumerate(STAT_BITS)]
     lines = [
         f"openHistorian Export,Source=PPA,{revision}",
         f"{len(analogs) + len(digitals)},{len(analogs)}A,{len(digitals)}D",
         *(f"{k},{text}" for channels in (analogs, digitals) for k, text in enumerate(channels, 1)),
-        *("60", "1", f"{RATE},{len(terminals[0].volts)}", *["14/03/2026,12:00:00.000000"] * 2, kind, "1"),
+        *("60", "0", f"0,{len(terminals[0].volts)}", *["14/03/2026,12:00:00.000000"] * 2, kind, "1"),
         *(["0,0", "0,0"] if revision == 2013 else []),
     ]
     return "\r\n".join([*lines, ""]).encode()
 
 
-def comtrade_dat(terminals, kind, fitted=False, first=0):
+def comtrade_dat(terminals, kind, fitted=False, first=0, stamps=None):
     counts = np.array([(v - offset) / gain for *_, gain, offset, v in comtrade_channels(terminals, kind, fitted)]).T
     rows = first + np.arange(len(counts))
     words = np.array([np.zeros(len(rows), np.uint16), *(t.stats for t in terminals)]).T
-    stamps = rows * 10**6 // RATE % 2**32
+    stamps = rows * 10**6 // RATE % 2**32 if stamps is None else stamps
     if kind == "ASCII":
         bits = (words[..., None] >> np.arange(16) & 1).reshape(len(rows), -1)
         table = pa.table({str(k): cells for k, cells in enumerate([rows + 1, stamps, *counts.T, *bits.T])})

@@ -48,8 +48,10 @@ def read_meanings(columns: Sequence[Column], options: SiteCsvOptions) -> Meaning
         first = found[k][0]
         if first.part in (*_POWERS, "frequency") and _NOT_MEASURED.search(split_unit(column.header)[0][-20:]):
             found[k] = [Name()]
-        elif not first.quantity and not (first.station and first.station.casefold() in voltages):
-            found[k] = _power_of_a_phase(column) or found[k]
+        elif not first.quantity and (phase := _power_of_a_phase(column)):
+            # The phase's words may be part of a station's name, which has a voltage of its own.
+            is_a_station = phase[0].station != first.station and first.station.casefold() in voltages
+            found[k] = found[k] if is_a_station else phase
         bare, unit = split_unit(column.header)
         if (plain := without_qualifiers(bare)) != bare:  # as V_LL beside an angle that is called V
             found[k] += meanings(replace(column, header=f"{plain} ({unit})" if unit else plain), stations)

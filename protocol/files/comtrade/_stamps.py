@@ -32,7 +32,8 @@ class Stamps:
             self._are_used = bool(len(advance) > 1 and advance.mean() > 0.6 and tick_s > 0)
             if self._are_used:
                 self._rate = Grid(stamps[known] * tick_s).frames_per_s
-                self._fractions_s = np.unique(stamps[known][: 4 * int(self._rate)] * tick_s % 1)
+                first_s = stamps[known][: 4 * int(self._rate)] * tick_s
+                self._fractions_s = np.unique(np.round(first_s[np.abs(first_s - first_s[0]) < 5] % 1, 6))
             elif self._rate < 1e-3:
                 raise ProtocolError("the record has neither a sampling rate nor timestamps that advance")
         if not self._are_used:
@@ -55,7 +56,7 @@ class Stamps:
             fewest = max(0, numbers[at] - numbers[at - 1]) / self._rate - LONGEST_STEP_BACK_S
             wraps[at] = np.ceil((fewest / tick_s - steps[at - 1]) / WRAP)
         wraps = np.maximum(0, np.cumsum(wraps))
-        if len(gaps := 1 + np.flatnonzero(np.diff(stamps + WRAP * wraps) * tick_s > 1)) < 1000:
+        if len(gaps := 1 + np.flatnonzero(np.abs(np.diff(stamps + WRAP * wraps)) * tick_s > 1)) < 1000:
             for at in gaps:
                 wraps[at:] += self._hidden_wraps(stamps[at : at + 3] + WRAP * wraps[at])
         stamps += WRAP * wraps

@@ -69,7 +69,8 @@ class Units:
             if self._of_one_phase is None:
                 self._of_one_phase = self._find_phases(powers, found)
             for pair, voltage in powers.items():  # S = 3 V I*
-                found[pair] = np.conj(found[pair] / voltage) / (1 if pair.name.station in self._of_one_phase else 3)
+                phases = 1 if pair.name.station in self._of_one_phase else 3
+                found[pair] = np.asarray(found[pair] / (phases * voltage), np.complex128).conj()
                 self._findings.currents_from_power.add((pair.name.station, pair.name.channel))
         return {pair: found[pair] for pair in self._pairs}
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from swingwatch.protocol import ProtocolError
-from swingwatch.protocol.files import Recording, UnclearAngleError, UnknownColumnsError
+from swingwatch.protocol.files import Findings, Recording, UnclearAngleError, UnknownColumnsError
 from swingwatch.service.site import Csv
 from swingwatch.service.sources import Survey
 
@@ -21,15 +21,19 @@ class Columns:
 
     csv: Csv
     guessed: tuple[str, ...] = ()  # its keys
+    findings: Findings | None = None  # of reading tables with it; None for a stream
 
     def lines(self) -> list[str]:
-        settings = self.csv.model_dump(exclude_defaults=True)
+        settings = self.csv.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         phasors = settings.pop("phasor", ())
         lines = ["", "[csv]"] if settings else []
         lines += [line(key, value, GUESS if key in self.guessed else "") for key, value in settings.items()]
         mark = f"  # {GUESS}" if "phasor" in self.guessed else ""
         if mark:
-            lines += ["", "# The columns' names were not recognised, so these come from their numbers. Check each one."]
+            lines += [
+                "",
+                "# Some columns' names were not recognised, so these come from their numbers. Check each one.",
+            ]
         for phasor in phasors:
             lines += ["", f"[[csv.phasor]]{mark}", *(line(*item) for item in phasor.items())]
         return lines
@@ -38,27 +42,29 @@ class Columns:
 def survey_columns(
     recording: Callable[[Csv], Recording], survey: Callable[[Recording], Survey], csv: Csv
 ) -> tuple[Survey, Columns]:
-    """`recording` opens it with a [csv] table."""
+    """`recording` opens it with a [csv] table. A guess only adds to what was recognised."""
     found, unknown = None, None
     try:
-        found = survey(recording(csv))
+        found = survey(named := recording(csv))
     except UnknownColumnsError as error:
         unknown = error
     if not csv.phasor and not (found and _has_both_quantities(found)):
         with suppress(ProtocolError):  # then what the names gave stands
             if guesses := [asdict(guess) for guess in recording(csv).guess()]:
-                columns = Columns(Csv.model_validate(csv.model_dump() | {"phasor": guesses}), ("phasor",))
+                columns = Columns(
+                    Csv.model_validate(csv.model_dump(exclude_unset=True) | {"phasor": guesses}), ("phasor",)
+                )
                 try:
-                    guessed = survey(recording(columns.csv))
+                    guessed = survey(again := recording(columns.csv))
                 except UnclearAngleError:  # they stay within one turn in radians, as degrees seldom do
                     columns = Columns(columns.csv.model_copy(update={"angle_unit": "rad"}), ("phasor", "angle_unit"))
-                    guessed = survey(recording(columns.csv))
+                    guessed = survey(again := recording(columns.csv))
                 if not found or (_count(guessed) > _count(found) and any(find_terminals(guessed))):
-                    return guessed, columns
+                    return guessed, replace(columns, findings=again.findings)
     if unknown:
         raise unknown
     assert found
-    return found, Columns(csv)
+    return found, Columns(csv, findings=named.findings if named.has_tables else None)
 
 
 def _count(survey: Survey) -> int:

@@ -34,7 +34,7 @@ def read(path, **options):
 
 def assert_whole(found, rtol=1e-6):
     stations, time_s, phasors, invalid, unsynced = found
-    assert stations == ["ELM", "OAK"]
+    assert [name.removeprefix(formats.COMPANY) for name in stations] == ["ELM", "OAK"]
     np.testing.assert_allclose(time_s, START_S + np.arange(COUNT) / RATE, rtol=0, atol=1e-6)
     np.testing.assert_allclose(phasors, PHASORS, rtol=rtol)
     assert (np.argwhere(invalid).tolist(), np.argwhere(unsynced).tolist()) == ([[20, 0]], [[40, 0]])
@@ -142,7 +142,7 @@ def test_comtrades_timestamps_wrap_after_72_minutes(tmp_path):
 @pytest.mark.parametrize(
     ("change", "kind", "message"),
     [
-        (("\n30,150", "\n3840,150"), "ASCII", "point-on-wave record: the waveform itself at 3840 samples/s"),
+        (("\n0\n0,150", "\n1\n3840,150"), "ASCII", "point-on-wave record: the waveform itself at 3840 samples/s"),
         (("5.77362", "5,77362"), "ASCII", "line 3 of the COMTRADE configuration"),
         (("FLOAT32", "BINARY"), "FLOAT32", "does not fit its configuration"),
         (("8A,48D", "8A,47D"), "ASCII", "of the COMTRADE configuration"),

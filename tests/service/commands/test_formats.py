@@ -46,8 +46,9 @@ def test_iso_nes_unit_gives_the_csvs_h(tmp_path, sub6, form):
     if form == formats.SIXTEEN_BITS:  # its steps of 1e-4 rad are noise of their own, so the CSV gets them too
         assert result["generators"][0]["h_s"] == pytest.approx(expected_s, rel=0.02)
         channels = formats.comtrade_channels([sub6[0]], "BINARY", fitted=True)
-        v, v_rad, i, i_rad = (np.round((values - b) / a) * a + b for *_, a, b, values in channels)
-        rounded = WRITERS["wide.csv"](tmp_path, [Terminal(SUB6, v * np.exp(1j * v_rad), i * np.exp(1j * i_rad))])
+        v, v_deg, i, i_deg = (np.round((values - b) / a) * a + b for *_, a, b, values in channels)
+        phasors = v * np.exp(1j * np.radians(v_deg)), i * np.exp(1j * np.radians(i_deg))
+        rounded = WRITERS["wide.csv"](tmp_path, [Terminal(formats.COMPANY + SUB6, *phasors)])
         (same,) = analyze(site, rounded, [*filled, "generator.0.voltage=V", "generator.0.current=I"])
         expected_s = same["generators"][0]["h_s"]
     assert result["generators"][0]["h_s"] == pytest.approx(expected_s, rel=2e-3)
@@ -57,7 +58,7 @@ def test_iso_nes_unit_gives_the_csvs_h(tmp_path, sub6, form):
 def test_inspect_and_replay(tmp_path, form):
     terminal = Terminal("ELM", *grid.volts_and_amperes("G1", 2))
     path = WRITERS[form](tmp_path, [terminal])
-    assert "Could serve for estimation: ELM" in command("inspect", path, *BASES)
+    assert "Could serve for estimation: ELM" in command("inspect", path, *BASES).replace(formats.COMPANY, "")
     sent = list(recorded_frames(Recording(path, CsvOptions(base_kv=formats.BASE_KV, base_mva=formats.BASE_MVA)), None))
     samples = wire.only_samples(encode_configuration(sent[0][0]) + b"".join(frame for _, frame in sent))
     np.testing.assert_allclose(samples.phasors[:, 1], terminal.amperes, rtol=1e-5)

@@ -71,3 +71,22 @@ def test_settings_reach_any_key_and_paths_are_beside_the_file(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             load(tmp_path, CLEAN, setting)
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        ("[" * 5000 + "]" * 5000, "nested deeper than the limit of 20"),
+        ("{a=" * 5000 + "1" + "}" * 5000, "nested deeper than the limit of 20"),
+        ("{" + "a." * 5000 + "a=1}", "nested deeper than the limit of 20"),
+        ("9" * 5000, "longer than the limit of 100 digits"),
+        ("0x" + "f" * 5000, "longer than the limit of 100 digits"),
+    ],
+    ids=range(5),
+)
+def test_past_a_limit(tmp_path, value, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, CLEAN.replace("1040.0", value))
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, CLEAN, f"system.period_s={value}")
+    assert load(tmp_path, f"# {value}\n{CLEAN}") == load(tmp_path, CLEAN)

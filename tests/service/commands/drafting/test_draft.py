@@ -168,7 +168,9 @@ def test_machines_on_one_bus_are_added_up(tmp_path):
     site = draft(EXPORTS / "unit.csv", *planning(tmp_path), "--unmetered")
     reactance_pu = 400 / (250 / 0.3 + 150 / 0.2) + 0.12 * 400 / 250
     assert values(site["generator"][0]) == pytest.approx([400, reactance_pu, (250 * 4.2 + 150 * 3) / 400], abs=1e-5)
-    assert site["unmetered"] == [{"name": "ASH 3", "rating_mva": 400, "nameplate_h_s": 5, "online": True}]
+    from_the_case = {"rating_mva": 400, "nameplate_h_s": 5, "output_mw": 100, "area": "1", "machine": ["3:1", "3:2"]}
+    assert site["unmetered"] == [{"name": "ASH 3", "online": True} | from_the_case]
+    assert (site["generator"][0]["machine"], site["generator"][0]["area"]) == (["2:1", "2:2"], "1")
 
 
 def test_a_picked_machine_leaves_its_neighbour_unmetered_but_only_on_request(tmp_path):

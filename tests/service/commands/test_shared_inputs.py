@@ -1,0 +1,67 @@
+"""Small files in other programs' layouts, of one generator at 230 kV with 463 A and 180 MW."""
+
+import tomllib
+
+import pytest
+
+from support import SHARED, needs_shared
+from support.commands import command
+from swingwatch.service.base import InputError
+
+pytestmark = needs_shared
+INPUTS = SHARED / "inputs"
+
+
+def settings(keys):
+    return [word for key in keys.split() for word in ("--set", f"csv.{key}")]
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "mw"),
+    [
+        ("line-to-line-name.csv", "", 180),
+        ("pu-volts-mw.csv", "base_kv=230 base_mva=100 power_unit=MW", 72),
+        ("power-by-phase.csv", "", 180),
+        ("status-80.csv", "status_format=hex", 180),
+        ("phases-ryb.csv", "", 180),
+        ("objects-row.csv", "", 180),
+        ("guess-overrules.csv", "base_kv=230 base_mva=250", 180),
+        ("units-in-cells.csv", "", 180),
+        ("mag-rms.cfg", "", 180),
+        ("blank-parted.txt", "", 180),
+    ],
+)
+def test_the_draft(name, keys, mw):
+    text = command("init", INPUTS / name, *settings(keys))
+    (generator,) = tomllib.loads(text)["generator"]
+    assert (generator["nominal_kv"], f" {mw} MW" in text, "GUESS" in text) == (230, True, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("flag-ignored.csv", ["Could serve for estimation: none", "Column 'locked' marks rows as bad"]),
+        ("status-80.csv", ["'Status'", "in decimal", 'csv.status_format = "hex"']),
+        ("two-pmus-status.cfg", ["Could serve for estimation: ACME_OAK\n", "marked invalid: ACME_ELM 90\n"]),
+        ("long-gap.cfg", ["12:00:00.000Z to 2026-03-02T12:40:03", "Gaps: 1,"]),
+        ("time-code.cfg", ["T17:00:00"]),
+        ("objects-row.csv", ["Could serve for estimation: ELM"]),
+        ("mag-rms.cfg", ["Could serve for estimation: ELM"]),
+    ],
+)
+def test_inspect(name, expected):
+    text = command("inspect", INPUTS / name)
+    assert [part for part in expected if part not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("pu-volts-mw.csv", r"set csv\.power_unit"),
+        ("sixteen-bit-degrees.cfg", r"6\.55 degrees.*float32"),
+        ("version-4.mat", r"MATLAB \.mat file"),
+    ],
+)
+def test_refusals(name, message):
+    with pytest.raises(InputError, match=message):
+        command("inspect", INPUTS / name, *settings("base_kv=230 base_mva=100"))
