@@ -60,8 +60,8 @@ def read_table(path: Path, options: CsvOptions | None = None) -> SavedTable:
             raise ProtocolError(f"the file is over the limit of {MAX_TEXT_BYTES >> 20} MB")
         table = file.table(stack, context)
         clock = Clock(table)
-        clock.read(table.head(clock.columns))  # which settles the zone while the first rows are at hand
         rows = joined_batches(table, MAX_CELLS)
+        table.find_decimal_mark(rows)
         return SavedTable(
             table.headers, [c.stated.unit for c in table.columns], clock.columns, clock.read(rows), table, rows
         )

@@ -23,7 +23,8 @@ _WITH_UNIT = (
     r"^(?P<number>[+\-\x{2212}]?[\d.,'\s\xa0]*\d(?:[eE][+-]?\d+)?)[\s\xa0]*(?P<unit>[A-Za-z\xb0\xba][A-Za-z.]*)$"
 )
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_GROUPED = r"^[+-]?\d{1,3}(%s\d{3})+%s\d*$"
+_WITH_A_MARK = re.compile(r"[^:a-zA-Z]*([.,])\d+([eE].*|\s*[A-Za-z°]+)?\s*")
+_LIKE_A_DATE, _OR_THOUSANDS = re.compile(r"\.\d\d?\."), re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Table(ABC):
         self.context, self.on_ratio = context, context.on_ratio
         self.statuses = StatusReader(context.options, context.findings)
         self._cell_units: dict[int, str] = {}
+        self._is_mark_sure = False
 
     @cached_property
     def headers(self) -> list[str]:
@@ -135,15 +137,14 @@ class Table(ABC):
                     cells = pc.if_else(pc.equal(cells, ""), "nan", cells)
         cells = pc.utf8_normalize(batch.text(column), "NFKC")
         cells = pc.replace_substring(pc.replace_substring_regex(cells, "[\\s\xa0\u202f'\u2019]", ""), "\u2212", "-")
-        if self._find_decimal_mark(batch) == ",":
-            cells = pc.if_else(
-                pc.match_substring_regex(cells, _GROUPED % (r"\.", ",")), pc.replace_substring(cells, ".", ""), cells
-            )
+        self.find_decimal_mark(batch)
+        mark, other = (",", ".") if self.decimal_mark == "," else (".", ",")
+        # In a recording, 1,900 among numbers with points is as likely to be a damaged cell.
+        fraction = f"([{mark}]\\d*)" + "?" * (self._is_mark_sure and not self.context.is_recording)
+        is_grouped = pc.match_substring_regex(cells, rf"^[+-]?[1-9]\d{{0,2}}([{other}]\d{{3}})+{fraction}$")
+        cells = pc.if_else(is_grouped, pc.replace_substring(cells, other, ""), cells)
+        if mark == ",":
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
-        else:
-            cells = pc.if_else(
-                pc.match_substring_regex(cells, _GROUPED % (",", r"\.")), pc.replace_substring(cells, ",", ""), cells
-            )
         is_number = pc.match_substring_regex(cells, _NUMBER)
         unclear = np.flatnonzero(pc.and_not(pc.match_substring_regex(cells, r"^[(+\-<>~$]?[\d.?][^#]*$"), is_number))
         for row in unclear[:1]:
@@ -152,14 +153,19 @@ class Table(ABC):
             raise ProtocolError(f"{self.place(batch, row, column)}: {cell!r} is not a number{mark}")
         return np.array(pc.cast(pc.if_else(is_number, cells, "nan"), pa.float64()))
 
-    def _find_decimal_mark(self, batch: Batch) -> str:
-        """The mark that most numbers have last."""
+    def find_decimal_mark(self, batch: Batch) -> None:
+        """The mark that most numbers have last. One such as 1,900 counts only where there is no other."""
         if self.decimal_mark is None:
-            cells = [cell for k in batch.columns if batch.is_text(k) for cell in batch.columns[k][:200].to_pylist()]
-            numbers = (re.fullmatch(r"[^:a-zA-Z]*([.,])\d+([eE].*|\s*[A-Za-z°]+)?\s*", cell or "") for cell in cells)
-            marks = [found[1] for found in numbers if found and not re.search(r"\.\d\d?\.", found[0])]  # nor a date
+            texts = (pc.unique(batch.columns[k]) for k in batch.columns if batch.is_text(k))
+            cells = (
+                cell for text in texts for cell in text.filter(pc.match_substring_regex(text, "[.,]"))[:200].to_pylist()
+            )
+            numbers = [
+                found for cell in cells if (found := _WITH_A_MARK.fullmatch(cell)) and not _LIKE_A_DATE.search(cell)
+            ]
+            sure = [found for found in numbers if not _OR_THOUSANDS.match(found[0])]
+            marks, self._is_mark_sure = [found[1] for found in sure or numbers], bool(sure)
             self.decimal_mark = ("," if marks.count(",") > marks.count(".") else ".") if marks else None
-        return self.decimal_mark or "."
 
 
 def joined_batches(table: Table, most_cells: int) -> Batch:

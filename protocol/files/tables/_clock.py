@@ -24,7 +24,7 @@ _ZONE_IN_A_NAME = re.compile(
     r"(?<![A-Za-z])((?i:UTC|GMT)\s*[+-]\d[\d:h]*|[+-]\d\d:?\d\d|(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific"
     r"|US|Canada)/[\w/-]+|(?i:[CEW]ES?T|[ECMP][SDP]T|[BIJK]ST|A[ECW][SD]T|NZ[SD]T|SAST|MES?Z|MSK|BRT|local))(?![A-Za-z])"
 )
-_ZONE_COLUMN = re.compile(r"(time[\s_]*)?zone|tz|(utc|gmt|tz)[\s_]*offset", re.IGNORECASE)
+_ZONE_COLUMN = re.compile(r"time[\s_]*zone|tz|(utc|gmt|tz)[\s_]*offset", re.IGNORECASE)
 
 
 class Clock:
@@ -37,6 +37,8 @@ class Clock:
         self._times = self._find_columns(table.context.options.time_column)
         self._fractions = [k for k, header in enumerate(table.headers) if _FRACTION.fullmatch(header)][:1]
         self._time_base: float | None = None
+        named = [k for k, header in enumerate(table.headers) if _ZONE_COLUMN.fullmatch(header)][:1]
+        self._zones_in_cells = [text for k in named for text in table.head([k]).distinct(k)[0] if text][:3]
         self.columns = self._times + [k for k in self._fractions if k not in self._times]
 
     def _find_columns(self, named: str | None) -> list[int]:
@@ -74,10 +76,7 @@ class Clock:
         if given := table.context.options.time_zone:
             return given_zone(given)
         stated = [*_ZONE_IN_A_NAME.findall(f"{header} {table.columns[self._times[-1]].stated.unit}"), table.zone]
-        for k in [k for k, name in enumerate(table.headers) if _ZONE_COLUMN.fullmatch(name)][:1]:
-            texts = list(filter(None, table.head([k]).distinct(k)[0]))
-            stated += [" and ".join(texts[:3])] if table.headers[k].lower() != "zone" else []
-        text = next(filter(None, stated), "UTC")
+        text = next(filter(None, [*stated, " and ".join(self._zones_in_cells)]), "UTC")
         if text.lower() != "local" and re.search(r"(?i)(?<![a-z])(utc|gmt)(?!\s*[+-])", header):
             return UTC
         if text.lower() == "local" and self._is_recording:

@@ -70,3 +70,9 @@ def test_parquet(tmp_path):
 def test_what_is_unclear_is_refused(tmp_path, text, options, message):
     with pytest.raises(ProtocolError, match=message):
         read(tmp_path, text, **options)
+
+
+@pytest.mark.parametrize("cells", ["1,900;500.5", "1.900;500,5", "1 900;500,5"])
+def test_a_thousands_mark_where_another_cell_shows_the_decimal_mark(tmp_path, cells):
+    table = read(tmp_path, f"time;G1;G2\n{ISO[0]};{cells}\n")
+    assert [table.numbers(k)[0] for k in (1, 2)] == [1900, 500.5]
