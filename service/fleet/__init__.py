@@ -1,23 +1,33 @@
-"""The declared units taken together: who is on line, what each is worth, the totals and the alarm."""
+"""The grid's state: who is on line, each unit's H, the islands, the totals and the alarms. `Monitor` alone holds it."""
 
-from ._feeds import Feeds
-from ._herald import Herald
-from ._roster import UNSEEN_S, Register, Roster
-from ._terminals import Terminals
-from ._totals import Fleet
-from ._trace import Trace
-from ._worth import carried_tracks, disagrees_with_nameplate, predecessors
+from ._fleet_inertia import INERTIA_NOTE, FleetInertia, restored_inertia, stored_inertia
+from ._monitor import Monitor, PeriodFits, Step, StoredState
+from ._snapshot import Snapshot
+from ._totals import LOAD_ERROR, Group, Layout
+from ._unit_inertia import Fit, UnitInertia, disagrees_with_nameplate
+from .evidence import PLAUSIBLE_VOLTAGE_PU, UNSEEN_S, Block, Flaw, Second, former_names, most_demand_mw
 
 __all__ = [
+    "INERTIA_NOTE",
+    "LOAD_ERROR",
+    "PLAUSIBLE_VOLTAGE_PU",
     "UNSEEN_S",
-    "Feeds",
-    "Fleet",
-    "Herald",
-    "Register",
-    "Roster",
-    "Terminals",
-    "Trace",
-    "carried_tracks",
+    "Block",
+    "Fit",
+    "Flaw",
+    "FleetInertia",
+    "Group",
+    "Layout",
+    "Monitor",
+    "PeriodFits",
+    "Second",
+    "Snapshot",
+    "Step",
+    "StoredState",
+    "UnitInertia",
     "disagrees_with_nameplate",
-    "predecessors",
+    "former_names",
+    "most_demand_mw",
+    "restored_inertia",
+    "stored_inertia",
 ]

@@ -1,191 +1,211 @@
-"""System and area totals, and the alarm, from the roster and each unit's best H.
+"""Add up the energy of the system, of each area and of each island. Islands are never added to each other.
 
-The best figure takes each unit in its last known state. The low bound takes only what is seen on line, and the high
+The best figure takes each unit in its last known state. The lower bound takes only what is seen on line, and the upper
 bound everything that is not seen off line.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swingwatch.estimator.pooling import Energies, Track, extreme_h_s, initial_rocof_hz_per_s
-from swingwatch.service.results import AreaTotals, GeneratorResult, PartIntervals, Parts, SystemTotals, UnmeteredResult
+from swingwatch.estimator.pooling import Energies, extreme_h_s
+from swingwatch.service.results import PartIntervals, Parts
 from swingwatch.service.site import Site
 
-from ._roster import Roster
-from ._worth import LOAD_ERROR, Inertia, best_inertia, least_inertia, may_be_reversed
+from ._fleet_inertia import LOAD, PARTS, FleetInertia
+from .evidence import UNPLACED, GridState
+from .losses import Dispatch
 
+Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
-PARTS = MEASURED, VIRTUAL, NAMEPLATE, LOAD = tuple(Parts.model_fields)
+Mask = NDArray[np.bool_]
+LOAD_ERROR = 0.25  # one standard deviation: the load's inertia is known least of all
+
+
+class Layout:
+    """What the totals need of a site, over its units, its infeeds and last the load."""
+
+    def __init__(self, site: Site) -> None:
+        parts, self.site = (*site.units, *site.infeed), site
+        self.names = np.array([*(part.name for part in parts), ""], object)
+        self.areas = np.array([*(part.area for part in parts), site.load and site.load.area], object)
+        members = defaultdict[str, list[int]](list)
+        for k, area in enumerate(self.areas):
+            members[area].append(k)
+        self.members = {area: np.array(members[area]) for area in site.areas}
+        self.levels_mws = {area.name: area.critical_energy_mws for area in site.area if area.critical_energy_mws}
+        generators, unmetered = len(site.generator), [unit.output_mw or np.nan for unit in site.unmetered]
+        self.declared_mw = np.r_[np.full(generators, np.nan), unmetered, np.full(len(site.infeed) + 1, np.nan)]
+        self.most_mw = np.r_[
+            [g.rating_mva for g in site.generator],
+            np.nan_to_num(unmetered),
+            [i.rating_mw or np.inf for i in site.infeed],
+            0,
+        ]
 
 
 @dataclass(frozen=True)
-class _Group:
-    """Indices of units. One past the last unit stands for the load."""
+class Group:
+    """Units that are added up, with one value for each."""
 
-    on: Indices
-    surely: Indices
-    perhaps: Indices
     best: Energies
     least: Energies
+    on: Mask  # in the last known state
+    surely: Mask
+    perhaps: Mask
+    never_seen: Mask  # not `on` only because nothing says that it is, or that it is in this island
+    unbounded: Mask  # a demand that was never heard, which may be of any size
+    counted_mva: Array
+    valued_mva: Array  # of what has an H
+    measured_mva: Array
+    part: NDArray[np.str_]
 
-    @property
-    def possibly(self) -> Indices:
-        return np.concatenate([self.surely, self.perhaps])
+    def __getitem__(self, members: Indices) -> "Group":
+        return Group(*(getattr(self, field.name)[members] for field in fields(self)))
 
-
-class Fleet:
-    def __init__(self, site: Site, tracks: Mapping[str, Track], results: Iterable[GeneratorResult] = ()) -> None:
-        """`results` are the last period's."""
-        self._site, units, last = site, site.units, {result.name: result for result in results}
-        fitted = {g.name: g for g in site.generator if g.fitted}
-        tracks = {name: track for name, track in tracks.items() if name in fitted}
-        counted = [*(g.fitted for g in site.generator), *(True for _ in site.unmetered)]
-        best = [best_inertia(u, tracks.get(u.name)) if c else None for u, c in zip(units, counted, strict=True)]
-        least = [h and least_inertia(h, last.get(u.name)) for u, h in zip(units, best, strict=True)]
-        self._load, rating_mva = len(units), np.array([*(unit.rating_mva for unit in units), 0])
-        self._best_mws, self._least_mws = (
-            np.array([h or Inertia(0, 0, 0) for h in (*inertias, None)]).T * rating_mva for inertias in (best, least)
-        )
-        self._rating_mva, self._counted_mva = rating_mva, rating_mva * [*counted, False]
-        self._valued_mva = rating_mva * [*(h is not None for h in best), False]
-        self._measured_mva = rating_mva * [
-            *(u.name in tracks and a == b for u, a, b in zip(units, best, least, strict=True)),
-            False,
-        ]
-        virtual = {name for name, g in fitted.items() if not g.synchronous}
-        self._part = np.array(
-            [*(VIRTUAL if u.name in virtual else MEASURED if u.name in tracks else NAMEPLATE for u in units), LOAD]
-        )
-        self._either_way = np.array([may_be_reversed(g, tracks.get(g.name), last.get(g.name)) for g in site.generator])
-        self._declared_mw = np.array([*(unit.output_mw or 0 for unit in site.unmetered), 0])
-        self._areas: dict[str, list[int]] = {area: [] for area in site.areas}
-        for k, unit in enumerate(units):
-            if unit.area:
-                self._areas[unit.area].append(k)
-
-    def system(self, roster: Roster, raised: bool) -> SystemTotals:
-        """`raised` is whether the alarm was, when it was last known."""
-        system, group = self._site.system, self._group(np.arange(self._load + 1), roster)
-        figures = self._figures(group, roster)
-        energy_mws, interval_mws = figures["kinetic_energy_mws"], figures["kinetic_energy_interval_mws"]
-        if (loss_mw := system.largest_loss_mw) and energy_mws is not None:
-            low, rocof, high = (
-                initial_rocof_hz_per_s(loss_mw, mws - system.largest_loss_energy_mws, system.nominal_hz)
-                for mws in (interval_mws[1], energy_mws, interval_mws[0])
-            )
-            figures.update(largest_loss_mw=loss_mw, rocof_hz_per_s=rocof, rocof_interval_hz_per_s=_pair(low, high))
-        alarm = None if energy_mws is None else self._alarm(group, roster, raised)
-        return SystemTotals(**figures, alarm=alarm, load_unseen=roster.load_unseen)
-
-    def areas(self, roster: Roster) -> tuple[AreaTotals, ...]:
-        return tuple(
-            AreaTotals(name=name, **self._figures(self._group(np.array(members), roster), roster))
-            for name, members in self._areas.items()
+    def in_island(self, island: Indices, number: int) -> "Group":
+        """What may be in any island is in each one's upper bound, and in no one's energy."""
+        inside, unplaced = island == number, (island == UNPLACED) & (self.on | self.perhaps)
+        return replace(
+            self,
+            on=self.on & inside,
+            surely=self.surely & inside,
+            perhaps=(self.perhaps & inside) | unplaced,
+            never_seen=(self.never_seen & (inside | unplaced)) | (unplaced & self.on),
+            unbounded=self.unbounded & (inside | unplaced),
         )
 
-    def unmetered(self, roster: Roster) -> tuple[UnmeteredResult, ...]:
-        return tuple(
-            UnmeteredResult(
-                name=unit.name, presence=roster.state(k), kinetic_energy_mws=self._best_mws[0, k] * roster.online[k]
-            )
-            for k, unit in enumerate(self._site.unmetered, len(self._site.generator))
-        )
+    def without(self, doubtful: Mask) -> "Group":
+        return replace(self, surely=self.surely & ~doubtful, perhaps=self.perhaps | (self.surely & doubtful))
 
-    def _group(self, members: Indices, roster: Roster) -> _Group:
-        members = members[~np.isin(members, list(roster.doubles))]
-        load_mws = ((self._site.load and self._site.load.h_s) or 0) * (roster.demand_mw or 0)
-        for table in (self._best_mws, self._least_mws):
-            table[:, self._load] = load_mws, LOAD_ERROR * load_mws, 0
-        online, unseen = np.append(roster.online, True)[members], np.append(roster.unseen, roster.load_unseen)[members]
-        energies = Energies(*self._best_mws), Energies(*self._least_mws)
-        return _Group(members[online], members[online & ~unseen], members[unseen], *energies)
+    @cached_property
+    def energy_mws(self) -> float | None:
+        """None if units are on line, and none of them has an H."""
+        energy_mws = float(self.best.energy_mws @ self.on)
+        return None if self.counted_mva @ self.on and not self.valued_mva @ self.on and not energy_mws else energy_mws
 
-    def _alarm(self, group: _Group, roster: Roster, raised: bool) -> bool | None:
-        """It is raised below the critical energy, and clears only some way above it. None: it cannot be told."""
-        system = self._site.system
-        if system.critical_energy_mws is None:
+    def is_below(self, level_mws: float) -> bool | None:
+        """False only on what is seen. True only if what was never seen cannot make up for it."""
+        if self.energy_mws is None:
             return None
-        level_mws = system.critical_energy_mws * (1 + system.alarm_hysteresis_ratio * raised)
-        if group.least[group.surely].total_mws >= level_mws:
+        if self.least.energy_mws @ self.surely >= level_mws:
             return False
-        if roster.load_unseen and roster.demand_mw is None:
-            return None
-        never_seen = np.flatnonzero(~roster.known & ~roster.online)
-        return group.best[group.on].total_mws + group.best[never_seen].total_mws < level_mws or None
+        most_mws = self.energy_mws + self.best.energy_mws @ self.never_seen
+        return True if most_mws < level_mws and not self.unbounded.any() else None
 
-    def _figures(self, group: _Group, roster: Roster) -> dict[str, Any]:
-        online_mva, valued_mva = self._counted_mva[group.on].sum(), self._valued_mva[group.on].sum()
-        energy = group.best[group.on].total_mws
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        """The fields of `Totals` that do not depend on anyone's output."""
+        online_mva, valued_mva, possibly = (
+            self.counted_mva @ self.on,
+            self.valued_mva @ self.on,
+            self.surely | self.perhaps,
+        )
         figures = {
             "online_mva": online_mva,
-            "unknown_mva": (self._counted_mva - self._valued_mva)[group.on].sum(),
-            "unseen_mva": self._counted_mva[group.perhaps].sum(),
-            "measured_ratio": self._measured_mva[group.surely].sum() / online_mva if online_mva else None,
-            "h_s": None,
-            "h_interval_s": None,
-            "kinetic_energy_mws": None,
-            "kinetic_energy_interval_mws": None,
-        } | self._rocof(group, roster)
-        if online_mva and not valued_mva and not energy:
+            "unknown_mva": (self.counted_mva - self.valued_mva) @ self.on,
+            "unseen_mva": self.counted_mva @ self.perhaps,
+            "measured_ratio": self.measured_mva @ self.surely / online_mva if online_mva else None,
+            **dict.fromkeys(("h_s", "h_interval_s", "kinetic_energy_mws", "kinetic_energy_interval_mws")),
+        }
+        if self.energy_mws is None:
             return figures
         if valued_mva:
-            figures["h_s"] = group.best[group.on[group.on != self._load]].total_mws / valued_mva
-            figures["h_interval_s"] = self._h_interval_s(group)
-        on, surely, possibly = (
-            {part: units[self._part[units] == part] for part in PARTS}
-            for units in (group.on, group.surely, group.possibly)
-        )
+            figures["h_s"] = self.best.energy_mws @ (self.on & (self.part != LOAD)) / valued_mva
+            figures["h_interval_s"] = self._h_interval_s()
+
+        def interval_mws(units: Mask) -> tuple[float, float]:
+            if not (units & possibly).any():
+                return 0, 0
+            return self.least[units & self.surely].low_mws, self.best[units & possibly].high_mws
+
+        parts = {part: self.part == part for part in PARTS}
         return figures | {
-            "kinetic_energy_mws": energy,
-            "kinetic_energy_interval_mws": (group.least[group.surely].low_mws, group.best[group.possibly].high_mws),
-            "unseen_mws": group.best[np.intersect1d(group.on, group.perhaps)].total_mws,
-            "parts_mws": Parts(**{part: group.best[on[part]].total_mws for part in PARTS}),
-            "parts_interval_mws": PartIntervals(
-                **{part: (group.least[surely[part]].low_mws, group.best[possibly[part]].high_mws) for part in PARTS}
-            ),
+            "kinetic_energy_mws": self.energy_mws,
+            "kinetic_energy_interval_mws": interval_mws(possibly),
+            "unseen_mws": self.best.energy_mws @ (self.on & self.perhaps),
+            "parts_mws": Parts(**{part: self.best.energy_mws @ (self.on & units) for part, units in parts.items()}),
+            "parts_interval_mws": PartIntervals(**{part: interval_mws(units) for part, units in parts.items()}),
         }
 
-    def _h_interval_s(self, group: _Group) -> tuple[float, float]:
-        surely, perhaps = (units[self._valued_mva[units] > 0] for units in (group.surely, group.perhaps))
-        sure_mva, perhaps_mva = self._valued_mva[surely].sum(), self._valued_mva[perhaps]
+    def _h_interval_s(self) -> tuple[float, float]:
+        surely, perhaps = self.surely & (self.valued_mva > 0), self.perhaps & (self.valued_mva > 0)
+        sure_mva, perhaps_mva = float(self.valued_mva @ surely), self.valued_mva[perhaps]
         return (
-            extreme_h_s(group.least[surely].low_mws, sure_mva, group.least[perhaps], perhaps_mva, -1),
-            extreme_h_s(group.best[surely].high_mws, sure_mva, group.best[perhaps], perhaps_mva, +1),
+            extreme_h_s(self.least[surely].low_mws, sure_mva, self.least[perhaps], perhaps_mva, -1),
+            extreme_h_s(self.best[surely].high_mws, sure_mva, self.best[perhaps], perhaps_mva, +1),
         )
 
-    def _rocof(self, group: _Group, roster: Roster) -> dict[str, Any]:
-        """For the largest output. The high bound is for whichever unit's loss would be worst, a pump's too."""
-        count, nominal_hz = len(self._either_way), self._site.system.nominal_hz
-        output_mw = np.nan_to_num(roster.output_mw[:count])
-        loss_mw = np.r_[np.where(self._either_way, np.abs(output_mw), output_mw), self._declared_mw]
-        most_mw = np.r_[
-            np.where(roster.metered[:count], np.abs(output_mw), self._rating_mva[:count]), self._declared_mw
-        ]
-        if not np.any(loss_mw[group.on] > 0):
-            return {"largest_loss_mw": None, "rocof_hz_per_s": None}
 
-        def for_largest(units: Indices, energy_mws: float) -> float | None:
-            lost = units[loss_mw[units].argmax()]
-            return initial_rocof_hz_per_s(loss_mw[lost], energy_mws - group.best.energy_mws[lost], nominal_hz)
+class Groups:
+    """The groups of one state of the grid. They stand for as long as no unit's state or H, nor the demand, changes."""
 
-        unknown_output = np.r_[~roster.metered[:count], np.zeros(len(self._declared_mw), bool)]
-        seen = group.surely[~unknown_output[group.surely]]
-        rocof = for_largest(group.on, group.best[group.on].total_mws)
-        low = min(rocof or 0, (for_largest(seen, group.best[group.possibly].high_mws) if len(seen) else 0) or 0)
-        own_mws = np.r_[group.least.energy_mws[group.surely], np.zeros(len(group.perhaps))]
-        remaining_mws, high = group.least[group.surely].low_mws - own_mws, None
-        if rocof is not None and np.all(remaining_mws[lossy := most_mw[group.possibly] > 0] > 0):
-            high = max(rocof, nominal_hz / 2 * np.max(most_mw[group.possibly][lossy] / remaining_mws[lossy]))
-        return {
-            "largest_loss_mw": loss_mw[group.on].max(),
-            "rocof_hz_per_s": rocof,
-            "rocof_interval_hz_per_s": _pair(low, high),
-        }
+    def __init__(self, layout: Layout, inertia: FleetInertia, grid: GridState) -> None:
+        self.layout, self.inertia, self._grid, self._areas = layout, inertia, grid, dict[str, Group]()
+        site, states, others = layout.site, grid.entries, np.zeros(len(layout.site.infeed) + 1)
+        load_h_s = (site.load and site.load.h_s) or 0
+        load_mws, is_load = np.r_[others[1:], load_h_s * (grid.last_demand_mw or 0)], layout.names == ""
+        rest, counts = Energies(load_mws, LOAD_ERROR * load_mws, others), ~np.isin(layout.names, list(grid.duplicates))
+        self._all = Group(
+            best=_joined(inertia.best, rest),
+            least=_joined(inertia.least, rest),
+            on=states.online & counts,
+            surely=states.online & ~states.unseen & counts,
+            perhaps=states.unseen & counts,
+            never_seen=~states.known & ~states.online,
+            unbounded=is_load & (load_h_s > 0 and grid.last_demand_mw is None),
+            counted_mva=np.r_[inertia.rating_mva * inertia.counted, others],
+            valued_mva=np.r_[inertia.rating_mva * inertia.has_h, others],
+            measured_mva=np.r_[inertia.rating_mva * inertia.measured, others],
+            part=np.r_[inertia.part, [LOAD] * len(others)],
+        )
+        numbers = range(len(grid.island_hz))
+        self.islands = [self._all.in_island(states.island, k) for k in numbers] if grid.is_split else [self._all]
+
+    def fits(self, inertia: FleetInertia, grid: GridState) -> bool:
+        own, masks = self._grid, ("online", "unseen", "known", "island")
+        return (
+            inertia is self.inertia
+            and (grid.last_demand_mw, grid.duplicates) == (own.last_demand_mw, own.duplicates)
+            and len(grid.island_hz) == len(own.island_hz)
+            and all(np.array_equal(getattr(grid.entries, name), getattr(own.entries, name)) for name in masks)
+        )
+
+    def area(self, name: str) -> Group:
+        """Of an area that is cut in two, the part with most energy."""
+        if name not in self._areas:
+            members = self.layout.members[name]
+            parts = [island[members] for island in self.islands]
+            self._areas[name] = max(parts, key=lambda part: part.energy_mws or 0)
+        return self._areas[name]
+
+    def dispatch(self, group: Group, grid: GridState, members: Indices | None = None) -> Dispatch:
+        """`group` is one of these; `grid` gives its outputs, and `members` say whom an area's group holds."""
+        layout, states, at = self.layout, grid.entries, slice(None) if members is None else members
+        declared_mw, output_mw = layout.declared_mw[at], states.output_mw[at]
+        output_mw = np.where(self._either_way[at], np.abs(output_mw), output_mw)
+        declared = np.isfinite(declared_mw)
+        return Dispatch(
+            layout.names[at],
+            group.best,
+            group.least,
+            group.on,
+            group.surely,
+            group.perhaps,
+            np.where(declared, declared_mw, output_mw),
+            np.fmax(layout.most_mw[at], np.abs(output_mw)),
+            states.believed[at] | declared,
+            group.never_seen,
+        )
+
+    @cached_property
+    def _either_way(self) -> Mask:
+        return np.append(self.inertia.may_be_reversed, np.zeros(len(self.layout.site.infeed) + 1, bool))
 
 
-def _pair(low: float | None, high: float | None) -> tuple[float, float] | None:
-    return None if low is None or high is None else (low, high)
+def _joined(first: Energies, then: Energies) -> Energies:
+    return Energies(*(np.r_[getattr(first, field.name), getattr(then, field.name)] for field in fields(Energies)))

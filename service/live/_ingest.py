@@ -11,12 +11,16 @@ from pathlib import Path
 from swingwatch.protocol import Decoder, Rejected, Samples
 from swingwatch.service.archive import Archiver
 from swingwatch.service.base import Backoff, InputError, problems_in, until_first_ends
+from swingwatch.service.fleet import Second
 from swingwatch.service.outputs import Sample
-from swingwatch.service.pipeline import AlignedSecond, Aligner, Coverage, State, Wiring
+from swingwatch.service.pipeline import Aligner, Coverage, Wiring
 from swingwatch.service.results import ClockEvent, timestamp
 from swingwatch.service.site import Site, Source
 from swingwatch.service.sources import Link, LinkError, saved_configuration
+from swingwatch.service.store import History
 
+from ._restored import LEVELS_NOTE
+from ._state import LiveState
 from ._worker import Worker
 
 log = logging.getLogger(__name__)
@@ -31,13 +35,25 @@ def has_long_names(site: Site) -> bool:
 
 
 class Ingest:
+    """A task for each source, and the watch on their silence."""
+
     def __init__(
-        self, site_file: Path, aligner: Aligner, state: State, worker: Worker, seen_before: Collection[str]
+        self,
+        site_file: Path,
+        aligner: Aligner,
+        archive: Archiver,
+        state: LiveState,
+        worker: Worker,
+        history: History,
+        seen_before: Collection[str],
     ) -> None:
         """`seen_before` are the generators of the last stored result."""
         site = state.site
         self._site_file, self._aligner, self._state, self._worker = site_file, aligner, state, worker
-        self._seen_before = {*seen_before, *(unit.name for unit in site.unmetered if seen_before)}
+        self._seen_before = {
+            *seen_before,
+            *(unit.name for unit in (*site.unmetered, *site.pmus[len(site.generator) :]) if seen_before),
+        }
         self._saved = {source: saved_configuration(source) for source in site.source}
         self._long_names = has_long_names(site)
         self._connections: dict[Source, asyncio.Task[None]] = {}
@@ -46,17 +62,17 @@ class Ingest:
         self._faults: dict[str, str] = {}
         self._ahead: set[str] = set()  # the sources that have a stream in the future
         self._starting = self._stalled = True
-        self.archive = Archiver()
+        self._archive, self._history, self._saved_kv = archive, history, dict(aligner.per_unit.learnt_kv)
 
     async def run(self) -> None:
         sys.setswitchinterval(min(SWITCH_S, sys.getswitchinterval()))
-        self.archive.configure(self._state.site.archive)
+        self._archive.configure(self._state.site.archive)
         for event in self._state.events:  # the minutes after one may outlast a restart
-            self.archive.note(event)
+            self._archive.note(event)
         try:
             await until_first_ends(self._watch(), self._keep_all_connected())
         finally:
-            self.archive.stop()
+            self._archive.stop()
 
     def prepare(self, site: Site) -> Callable[[], None]:
         """Raises InputError, or gives the call that puts everything from the sources to the worker on `site`."""
@@ -74,9 +90,8 @@ class Ingest:
             for source in ended & self._connections.keys():
                 self._connections.pop(source).cancel()
             self._aligner.reload(site, labels)
-            self._state.reload(site, {source.label: self._aligner.tallies[source.label] for source in site.source})
-            self._worker.reload(site)
-            self.archive.configure(site.archive)
+            self._worker.reload(self._state.reload(site, self._aligner.tallies))
+            self._archive.configure(site.archive)
             self._saved, self._long_names, self._starting = saved, long_names, False
             self._ahead &= self._state.sources.keys()
             self._reloaded.set()
@@ -84,15 +99,16 @@ class Ingest:
         return take_up
 
     def troubles(self) -> dict[str, str]:
-        found = {"archive": self.archive.trouble, "wiring": self._aligner.doubles.summary}
+        found = {"archive": self._archive.trouble, "wiring": self._aligner.duplicates.summary}
         return {part: text for part, text in found.items() if text}
 
     def samples(self) -> Iterator[Sample]:
-        for label in self._state.sources:
+        for label, health in self._state.sources.items():
+            yield from health.samples(label)
             yield "stream_clock_ahead", (label,), label in self._ahead
         if self._state.site.archive:
-            yield "archive_bytes", (), self.archive.size_bytes
-            yield "archive_dropped_frames_total", (), self.archive.dropped_frames
+            yield "archive_bytes", (), self._archive.size_bytes
+            yield "archive_dropped_frames_total", (), self._archive.dropped_frames
 
     async def _keep_all_connected(self) -> None:
         """It ends only by a connection's error."""
@@ -139,8 +155,8 @@ class Ingest:
             seconds = aligner.feed(label, sender, samples, horizon_s)
         except InputError as error:
             return self._count(source, Rejected("past_limits", "data", len(samples.time_s), str(error)))
-        self.archive.put(label, sender, samples, aligner.now_s, aligner.latest_s(horizon_s))
-        self._mind_the_clock(label, wall_s)
+        self._archive.put(label, sender, samples, aligner.now_s, aligner.latest_s(horizon_s))
+        self._check_clock(label, wall_s)
         if not aligner.is_all_in_future(label):
             self._state.set_source(label, None)
             health.heard_at, health.delay_s = time.monotonic(), wall_s - float(samples.time_s[-1])
@@ -153,7 +169,7 @@ class Ingest:
             health.heard_at = time.monotonic()
         return None
 
-    def _mind_the_clock(self, label: str, wall_s: float) -> None:
+    def _check_clock(self, label: str, wall_s: float) -> None:
         future_s, now_s = self._aligner.future_s(label), self._aligner.now_s
         if (future_s is not None) != (label in self._ahead):
             self._ahead ^= {label}
@@ -180,9 +196,12 @@ class Ingest:
         self._pass_on(self._aligner.source_down(source.label))
         self._state.set_source(source.label, problem)
 
-    def _pass_on(self, seconds: list[AlignedSecond]) -> None:
-        for aligned in seconds:
-            self._worker.put(self._state.take_second(aligned))
+    def _pass_on(self, seconds: list[Second]) -> None:
+        for second in seconds:
+            self._worker.put(second, self._state.take_second(second))
+        if seconds and self._aligner.per_unit.learnt_kv != self._saved_kv:
+            self._saved_kv = dict(self._aligner.per_unit.learnt_kv)
+            self._history.keep_notes({LEVELS_NOTE: self._saved_kv})
 
     def _check_bindings(self) -> None:
         """At first contact, a new unit that is not found is a wrong site file. Later it is a fault to ride out."""
@@ -215,4 +234,4 @@ class Ingest:
             if not self._stalled and min(silent_s.values()) > site.timing.stall_s:
                 self._stalled = True
                 self._pass_on(self._aligner.flush())
-                self._worker.put(None)
+                self._worker.close_period()

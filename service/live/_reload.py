@@ -17,12 +17,14 @@ Prepare = Callable[[Site], Callable[[], None]]  # raises InputError, or gives th
 
 
 def need_a_source(site: Site, site_file: Path) -> None:
+    if not site.pmus:
+        raise InputError(f"{site_file}: generator is missing: add a [[generator]]")
     if not site.source:
         raise InputError(f'{site_file}: add a [[source]] with url = "tcp://HOST:4712" and the stream\'s idcode')
 
 
 class Reloader:
-    """While it is entered, SIGHUP asks for a reload. With `watch`, so does a change of the file."""
+    """Reloads the site file at SIGHUP, while it is entered; and with `watch`, whenever the file changes."""
 
     def __init__(self, site: Site, site_file: Path, settings: Sequence[str], *, watch: bool) -> None:
         self._first, self._file, self._settings, self._watch = site, site_file, settings, watch

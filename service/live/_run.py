@@ -1,23 +1,24 @@
 """Wire the service together."""
 
-import json
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
+from swingwatch.service.archive import Archiver
 from swingwatch.service.base import until_first_ends
-from swingwatch.service.fleet import carried_tracks
 from swingwatch.service.outputs import Probes, Sample, samples_of, serve
 from swingwatch.service.pipeline import Aligner
-from swingwatch.service.results import Event
 from swingwatch.service.site import Site
+from swingwatch.service.status import Status
 from swingwatch.service.store import History
 
 from ._ingest import Ingest
-from ._memory import Memory
 from ._outlets import Outlets
 from ._reload import Reloader, need_a_source
-from ._worker import Solved, Tracks, Worker
+from ._restored import RestoredState
+from ._state import RECENT_EVENTS, LiveState
+from ._worker import Worker
 
 log = logging.getLogger(__name__)
 
@@ -37,60 +38,43 @@ async def run_service(
 
 
 class Service:
+    """The parts of one running service."""
+
     def __init__(self, site: Site, site_file: Path, history: History, reloader: Reloader) -> None:
-        self._history, self._reloader, memory = history, reloader, Memory(site, history)
-        history.adopt(site, memory.tracks)
-        aligner = Aligner(site, awaited=[source.label for source in site.source])
-        self._state = state = memory.state({source.label: aligner.tallies[source.label] for source in site.source})
-        self._outlets = outlets = Outlets(state, history, memory.newest.start_s if memory.newest else None)
-        state.on_event, state.on_live, state.on_change = outlets.event, outlets.live, outlets.save
-        memory.show_last_result(state)
-        self._worker = Worker(site, memory.analysis(alarm=state.raised), history, self._take_result, self._take_tracks)
-        self._ingest = Ingest(site_file, aligner, state, self._worker, memory.generators)
-        state.on_event, state.troubles = self._take_event, self._troubles
+        self._history, self._reloader, restored = history, reloader, RestoredState(site, history)
+        monitor, newest, archive = restored.monitor(), restored.newest, Archiver()
+        history.adopt(site, monitor.snapshot.inertia.tracks)
+        aligner = Aligner(site, [source.label for source in site.source], restored.learnt_kv)
+        self._outlets = outlets = Outlets(monitor, history, newest.start_s if newest else None)
+        self._state = state = LiveState(monitor, aligner.tallies, outlets, archive.note, restored.events(RECENT_EVENTS))
+        if newest and restored.last:
+            state.take_result(restored.last, newest.stored_s)
+        state.tick()  # an alarm that stood may stand still, or have lost its level
+        self._worker = Worker(restored.analysis(), history, state, outlets)
+        self._ingest = Ingest(site_file, aligner, archive, state, self._worker, history, restored.names)
 
     async def run(self, on_ready: Callable[[str], None]) -> None:
         state, probes = self._state, Probes(lambda: self._worker.healthy, lambda: self._outlets.failing)
-        http = await serve(state, self._history, self._samples, probes)
+        http = await serve(self._status, self._history, self._samples, probes)
         address = f"http://{state.site.http.listen.rpartition(':')[0]}:{http.addresses[0][1]}"
         log.info("serving %s", address)
         on_ready(address)
         try:
             reloads = self._reloader.run(self._outlets.prepare, self._ingest.prepare)
-            await until_first_ends(self._ingest.run(), state.watch(), self._outlets.run(), reloads)
+            await until_first_ends(self._ingest.run(), state.keep_time(), self._outlets.run(), reloads)
         finally:
             self._worker.stop()
             self._outlets.save()
             await http.cleanup()
 
-    def _take_event(self, event: Event) -> None:
-        self._outlets.event(event)
-        self._ingest.archive.note(event)
+    def _status(self) -> Status:
+        outlook = self._state.outlook
+        own = {"site_file": self._reloader.trouble, "outlook": outlook.trouble if outlook else None}
+        troubles = (
+            self._outlets.troubles() | self._ingest.troubles() | {part: text for part, text in own.items() if text}
+        )
+        return self._state.status(troubles)
 
-    def _take_result(self, solved: Solved) -> None:
-        state, period = self._state, solved.period
-        h_s, remark = json.dumps(period.result.system.h_s), "" if period.current else "; it is stored as history"
-        log.info("period to %s: H is %s s%s", period.result.end, h_s, remark)
-        state.counts.update(period.counts, periods=1)
-        state.solve_s = solved.solve_s
-        if period.current:
-            state.take_result(period.result, solved.stored_s, self._carried(solved.site, period.tracks))
-            for event in period.events:
-                state.announce(event)
-            self._outlets.period(period.start_s)
-
-    def _take_tracks(self, site: Site, tracks: Tracks) -> None:
-        self._state.take_tracks(self._carried(site, tracks))
-
-    def _carried(self, site: Site, tracks: Tracks) -> Tracks:
-        """The worker may not have come to a reload yet."""
-        return tracks if site is self._state.site else carried_tracks(self._state.site, site, tracks)
-
-    def _troubles(self) -> dict[str, str]:
-        refusal = self._reloader.trouble
-        return self._outlets.troubles() | self._ingest.troubles() | ({"site_file": refusal} if refusal else {})
-
-    def _samples(self) -> Iterator[Sample]:
-        yield from samples_of(self._state)
-        yield from self._outlets.samples()
-        yield from self._ingest.samples()
+    def _samples(self) -> Iterable[Sample]:
+        """What can change is read now. The rest, which is most of the work, may be read on any thread."""
+        return chain([*self._outlets.samples(), *self._ingest.samples()], samples_of(self._status()))

@@ -1,23 +1,22 @@
 """Samples in, results out. The live service and `analyze` run the same steps."""
 
-from ._offline import OnProgress, analyze, analyze_recording, reading, recorded_events
-from ._periods import REMEMBERED_PERIODS, Analysis, Period
-from ._presence import STANDARD_KV, Presence, Second, nearest_kv
-from ._state import State
+from ._offline import OnProgress, analyze, analyze_recording, monitored_seconds, reading, recorded_events
+from ._period_result import SolvedPeriod
+from ._periods import REMEMBERED_PERIODS, Analysis
+from ._pipeline import Period, Pipeline
 from .alignment import (
     LARGEST_PHASOR,
     POSITIVE_SEQUENCE,
-    AlignedSecond,
+    STANDARD_KV,
     Aligner,
     Binding,
     ClockGate,
     Coverage,
-    Doubles,
-    Flaw,
+    DuplicateUnits,
     Tally,
     Wiring,
     admit_rate,
-    describe,
+    nearest_kv,
 )
 
 __all__ = [
@@ -25,26 +24,24 @@ __all__ = [
     "POSITIVE_SEQUENCE",
     "REMEMBERED_PERIODS",
     "STANDARD_KV",
-    "AlignedSecond",
     "Aligner",
     "Analysis",
     "Binding",
     "ClockGate",
     "Coverage",
-    "Doubles",
-    "Flaw",
+    "DuplicateUnits",
     "OnProgress",
     "Period",
-    "Presence",
-    "Second",
-    "State",
+    "Pipeline",
+    "SolvedPeriod",
     "Tally",
     "Wiring",
     "admit_rate",
     "analyze",
     "analyze_recording",
-    "describe",
+    "monitored_seconds",
     "nearest_kv",
     "reading",
     "recorded_events",
 ]
+Doubles, State = DuplicateUnits, object  # until their last users are gone

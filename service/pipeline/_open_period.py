@@ -1,32 +1,30 @@
 """One dispatch period's samples as they arrive, with the rolling fits kept up behind them."""
 
 from bisect import bisect_right
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swingwatch.estimator import NetworkDivider, rolling_fits, swing_signals
 from swingwatch.estimator.published import MARGIN_S, RollingFits, SwingSignals
 from swingwatch.estimator.unit import Doubt, Reason, Record, Solution, Workings, solve_period
-from swingwatch.service.fleet import predecessors
+from swingwatch.service.fleet import Flaw, Second, Snapshot, former_names
 from swingwatch.service.site import Site
-
-from ._presence import Second
-from .alignment import Flaw
 
 BLOCK_S = 20
 BATCH = 32  # generators rolled at once: more would leave the processor's cache
 CONVERTER_REACTANCE_PU = 0.25  # a filter and a transformer; the fit only starts from it
-PLAUSIBLE_VOLTAGE_PU, LEVEL_STRIDE = (0.75, 1.3), 30
 CAUSES = {
     Flaw.NO_FRAME: "its frames did not arrive, or were badly stamped",
     Flaw.MARKED_INVALID: "the PDC marks its data invalid",
     Flaw.TIME_SYNC: "its PMU has lost time sync",
     Flaw.FILLER: "the PDC sends filler values for it",
     Flaw.ZERO_VOLTAGE: "its voltage reads zero",
+    Flaw.LOST_VOLTAGE: "its voltage reads zero",
     Flaw.OFFLINE: "it was off line",
+    Flaw.WRONG_VOLTAGE: "its voltage was far from nominal_kv",
 }
 
 
@@ -87,46 +85,66 @@ class _Lane:
 
 
 class OpenPeriod:
-    def __init__(self, site: Site, divider: NetworkDivider | None, first: Second) -> None:
-        self._site, self._divider, self._lanes = site, divider, dict[int, _Lane]()
-        self._fitted = np.array(_fitted(site), int)
-        self._rows = {int(k): row for row, k in enumerate(self._fitted)}
-        self.boundary_s = first.time_s - first.time_s % site.system.period_s
-        self.first_s, self.end_s, self.last = first.time_s, first.time_s, first
+    """The samples of the period that is running, and how long each unit was seen in it."""
 
-    def add(self, second: Second) -> None:
+    def __init__(self, snapshot: Snapshot, divider: NetworkDivider | None, first_s: int) -> None:
+        site, self._divider, self._lanes = snapshot.site, divider, dict[int, _Lane]()
+        self._site, self._fitted = site, np.array(_fitted(site), int)
+        self._rows = {int(k): row for row, k in enumerate(self._fitted)}
+        self.boundary_s = first_s - first_s % site.system.period_s
+        self.first_s, self.end_s, self.at_end = first_s, first_s, snapshot
+        self.online_s, self.seen_s = np.zeros((2, len(site.units)), int)
+        self._unbound: Mapping[int, str] = {}
+        self._wrong_level_pu: dict[str, float] = {}  # the last, by generator
+
+    def add(self, second: Second, snapshot: Snapshot, was_online: NDArray[np.bool_]) -> None:
         """A second that the period already has, after the clock stepped back, is ignored."""
         if second.time_s < self.end_s:
             return
-        at_s = second.time_s - self.boundary_s
+        at_s, units = second.time_s - self.boundary_s, snapshot.units
+        self.online_s += units.online & ~units.unseen
+        self.seen_s += ~units.unseen
+        away, wrong = ~(units.online & was_online)[self._fitted], snapshot.grid.wrong_voltage
+        names = {row: name for row, k in enumerate(self._fitted) if (name := self._name(k)) in wrong} if wrong else {}
         for rate, block in second.blocks.items():
             if rate not in self._lanes:
                 self._lanes[rate] = _Lane(self._site, rate, self._divider)
-            lane = self._lanes[rate]
-            lane.phasors[..., at_s * rate : (at_s + 1) * rate] = block.phasors[:, self._fitted].T
-            lane.flaws += (block.flaws[:, self._fitted] == np.arange(len(Flaw))[:, None, None]).sum(axis=1)
+            lane, phasors, flaws = self._lanes[rate], block.phasors[:, self._fitted], block.flaws[:, self._fitted]
+            flaws[(flaws == Flaw.NONE) & away] = Flaw.OFFLINE
+            flaws[(flaws == Flaw.NONE) & (phasors[..., 1] == 0)] = Flaw.FILLER  # a running unit's is never just zero
+            for row, name in names.items():
+                if (usable := flaws[:, row] == Flaw.NONE).any():
+                    self._wrong_level_pu[name] = float(np.median(np.abs(phasors[usable, row, 0])))
+                    flaws[usable, row] = Flaw.WRONG_VOLTAGE
+            phasors[flaws > 0] = np.nan
+            lane.phasors[..., at_s * rate : (at_s + 1) * rate] = phasors.T
+            lane.flaws += (flaws == np.arange(len(Flaw))[:, None, None]).sum(axis=1)
             lane.roll(at_s + 1)
-        self.end_s, self.last = second.time_s + 1, replace(second, blocks={})
+        self.end_s, self.at_end, self._unbound = second.time_s + 1, snapshot, second.unbound
 
-    def reloaded(self, site: Site, divider: NetworkDivider | None) -> "OpenPeriod":
+    def _name(self, k: int) -> str:
+        return self._site.generator[k].name
+
+    def reloaded(self, snapshot: Snapshot, divider: NetworkDivider | None) -> "OpenPeriod":
         """For a site with the same period. A generator keeps its samples if they still mean the same, in per unit."""
-        former = self._site
+        site, former, new = snapshot.site, self._site, OpenPeriod(snapshot, divider, self.first_s)
+        at, names = {unit.name: n for n, unit in enumerate(former.units)}, former_names(site, former)
+        same = {k: at[names[unit.name]] for k, unit in enumerate(site.units) if unit.name in names}
+        new.online_s[list(same)], new.seen_s[list(same)] = (
+            s[list(same.values())] for s in (self.online_s, self.seen_s)
+        )
         kept = {
             k: n
-            for k, n in predecessors(site, former).items()
-            if site.generator[k].nominal_kv == former.generator[n].nominal_kv
+            for k, n in same.items()
+            if k in new._rows and site.generator[k].nominal_kv == former.generator[n].nominal_kv
         }
-        unbound = {k: self.last.unbound[n] for k, n in kept.items() if n in self.last.unbound}
-        last = replace(self.last, roster=self.last.roster.reloaded(site, former), unbound=unbound)
-        new = OpenPeriod(site, divider, last)
-        new.first_s, new.end_s = self.first_s, self.end_s
-        rows = [row for row, k in enumerate(new._fitted) if k in kept]
-        former_rows = [self._rows[kept[k]] for k in new._fitted[rows]]
+        new.end_s, new._unbound = self.end_s, {k: self._unbound[n] for k, n in kept.items() if n in self._unbound}
+        new._wrong_level_pu = self._wrong_level_pu
         for rate, former_lane in self._lanes.items():
             lane = new._lanes[rate] = _Lane(site, rate, divider)
-            for row, former_row in zip(rows, former_rows, strict=True):
-                lane.phasors[:, row] = former_lane.phasors[:, former_row]
-                lane.flaws[:, row] = former_lane.flaws[:, former_row]
+            for k, n in kept.items():
+                lane.phasors[:, new._rows[k]] = former_lane.phasors[:, self._rows[n]]
+                lane.flaws[:, new._rows[k]] = former_lane.flaws[:, self._rows[n]]
         return new
 
     def finish(self) -> None:
@@ -134,7 +152,9 @@ class OpenPeriod:
             lane.roll(self.end_s - self.boundary_s, final=True)
 
     def _lane(self, row: int) -> _Lane:
-        return max(self._lanes.values(), key=lambda lane: lane.flaws[Flaw.NONE, row] / lane.rate)
+        return max(
+            self._lanes.values(), key=lambda lane: lane.flaws[[Flaw.NONE, Flaw.WRONG_VOLTAGE], row].sum() / lane.rate
+        )
 
     def work(self, k: int, *, keep_workings: bool) -> Solution | Callable[[], Solution]:
         """For fitted generator `k`, after `finish`: its solution, or a call that any process can make for it.
@@ -142,12 +162,12 @@ class OpenPeriod:
         Times in the solution count from `first_s`.
         """
         if not self._lanes:
-            return Solution.declined(Reason.NO_DATA.say(self.last.unbound.get(k, CAUSES[Flaw.NO_FRAME])))
+            return Solution.declined(Reason.NO_DATA.say(self._unbound.get(k, CAUSES[Flaw.NO_FRAME])))
         row = self._rows[k]
-        record, rolled = self._lane(row).cut(row, self.first_s - self.boundary_s, self.end_s - self.boundary_s)
-        levels_pu = np.abs(record.v[np.isfinite(record.v)][::LEVEL_STRIDE])
-        if len(levels_pu) and not PLAUSIBLE_VOLTAGE_PU[0] < np.median(levels_pu) < PLAUSIBLE_VOLTAGE_PU[1]:
-            return Solution.declined(Reason.WRONG_VOLTAGE.say(np.median(levels_pu)))
+        lane, level_pu = self._lane(row), self._wrong_level_pu.get(self._name(k))
+        if level_pu is not None and lane.flaws[Flaw.WRONG_VOLTAGE, row] > lane.flaws[Flaw.NONE, row]:
+            return Solution.declined(Reason.WRONG_VOLTAGE.say(level_pu))
+        record, rolled = lane.cut(row, self.first_s - self.boundary_s, self.end_s - self.boundary_s)
         return partial(solve_period, record, rolled, self._site.estimator.method, keep_workings=keep_workings)
 
     def explained(self, k: int, solution: Solution) -> Solution:
@@ -159,5 +179,5 @@ class OpenPeriod:
         counts[Flaw.NO_FRAME] += (self.end_s - self.first_s) * lane.rate - counts.sum()
         if not counts[1:].any():
             return solution
-        cause = self.last.unbound.get(k) or CAUSES[Flaw(1 + int(counts[1:].argmax()))]
+        cause = self._unbound.get(k) or CAUSES[Flaw(1 + int(counts[1:].argmax()))]
         return solution.doubted(Doubt(Reason.MISSING_DATA, f"{solution.estimate.reason}; {cause}"))

@@ -28,6 +28,8 @@ def worker_count(site: Site) -> int:
 
 
 class Solver:
+    """Makes a period's fits, in worker processes if the site is large."""
+
     def __init__(self, site: Site, on_solution: Callable[[int, int, Solution], None] | None = None) -> None:
         self._site, self._on_solution, self._workers = site, on_solution, worker_count(site)
         self._processes = Processes()
@@ -45,7 +47,7 @@ class Solver:
                 solutions = [one for solved in threads.map(partial(self._solve, period), batches) for one in solved]
         if self._on_solution:
             for k, solution in enumerate(solutions):
-                if period.last.online[k] and self._site.generator[k].fitted:
+                if period.at_end.units.online[k] and self._site.generator[k].fitted:
                     self._on_solution(k, period.first_s, solution)
         return solutions
 
@@ -66,7 +68,7 @@ class Solver:
     def _work(self, period: OpenPeriod, k: int) -> Solution | Callable[[], Solution]:
         if not self.close.alive:
             return Solution.declined(Reason.INTERNAL_ERROR.say())
-        if not period.last.online[k]:
+        if not period.at_end.units.online[k]:
             return Solution.declined(Reason.OFFLINE.say())
         if not self._site.generator[k].fitted:
             return Solution.declined(Reason.CONVERTER.say())

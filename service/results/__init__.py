@@ -31,7 +31,7 @@ from ._events import (
     WarningEvent,
 )
 from ._history import LEFT_OUT_OF_HISTORY, GeneratorPeriod, PeriodTotals
-from ._json import PUBLISHED, Json, as_json, dumps, json_schema, timestamp
+from ._json import PUBLISHED, Json, as_json, dumps, json_schema, time_s_of, timestamp
 from ._models import (
     AreaTotals,
     ContingencyResult,
@@ -116,5 +116,6 @@ __all__ = [
     "dumps",
     "json_schema",
     "rounded",
+    "time_s_of",
     "timestamp",
 ]

@@ -19,6 +19,10 @@ def timestamp(time_s: float) -> str:
     return (EPOCH + timedelta(seconds=round(time_s, 3))).isoformat(timespec=spec).replace("+00:00", "Z")
 
 
+def time_s_of(timestamp: str) -> int:
+    return round(datetime.fromisoformat(timestamp).timestamp())
+
+
 def as_json(model: Model) -> Json:
     return model.model_dump(mode="json")
 

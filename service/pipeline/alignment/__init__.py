@@ -1,26 +1,26 @@
-"""Streams in, whole seconds out: channels found by name, timestamps believed or not, and sources merged by PMU time."""
+"""Streams in, whole seconds out. Channels are matched by name, implausible timestamps are dropped, sources are merged
+by PMU time, and the samples are put into per unit."""
 
-from ._aligner import AlignedSecond, Aligner, Tally, admit_rate
+from ._aligner import Aligner, Tally, admit_rate
 from ._binding import LARGEST_PHASOR, POSITIVE_SEQUENCE, Binding
-from ._block import Block, Flaw
 from ._clock import ClockGate
 from ._coverage import Coverage, describe
-from ._doubles import Doubles
+from ._duplicates import DuplicateUnits
+from ._per_unit import STANDARD_KV, nearest_kv
 from ._wiring import Wiring
 
 __all__ = [
     "LARGEST_PHASOR",
     "POSITIVE_SEQUENCE",
-    "AlignedSecond",
+    "STANDARD_KV",
     "Aligner",
     "Binding",
-    "Block",
     "ClockGate",
     "Coverage",
-    "Doubles",
-    "Flaw",
+    "DuplicateUnits",
     "Tally",
     "Wiring",
     "admit_rate",
     "describe",
+    "nearest_kv",
 ]

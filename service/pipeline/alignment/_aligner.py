@@ -11,14 +11,15 @@ import numpy as np
 
 from swingwatch.protocol import Configuration, Samples
 from swingwatch.service.base import InputError
+from swingwatch.service.fleet import Block, Flaw, Second
 from swingwatch.service.site import Site
 
 from ._binding import Binding
-from ._block import Block, Flaw, as_index
 from ._clock import ClockGate
 from ._coverage import Coverage
-from ._doubles import Doubles
-from ._ring import Ring
+from ._duplicates import DuplicateUnits
+from ._per_unit import PerUnit
+from ._ring import Ring, as_index
 from ._timeline import Progress, Timeline
 from ._wiring import Wiring
 
@@ -34,15 +35,6 @@ class Tally:
     frames: int = 0
     dropped: Counter[str] = field(default_factory=Counter)  # whole frames, by reason
     flawed: Counter[str] = field(default_factory=Counter)  # generators' samples, by reason
-
-
-@dataclass(frozen=True)
-class AlignedSecond:
-    time_s: int
-    blocks: dict[int, Block]  # by frame rate; in volts and amperes
-    unbound: Mapping[int, str]
-    statuses: Mapping[str, bool] = field(default_factory=dict)  # by unit: its digital channel, if that came
-    doubles: frozenset[int] = frozenset()  # the generators whose machine is counted under another name
 
 
 class _Stream:
@@ -78,24 +70,27 @@ def admit_rate(site: Site, frames_per_s: float, others: Iterable[int]) -> int:
 
 
 class Aligner:
-    def __init__(self, site: Site, awaited: Iterable[str] = ()) -> None:
-        """`awaited` are the sources to wait for before they have sent anything."""
+    """Takes every source's samples, and gives whole seconds in per unit."""
+
+    def __init__(self, site: Site, awaited: Iterable[str] = (), learnt_kv: Mapping[str, object] | None = None) -> None:
+        """`awaited` are the sources to wait for before they have sent anything. `learnt_kv` is from the store."""
+        self.per_unit = PerUnit(site, learnt_kv or {})
         self._site, self._wiring, self._timeline = site, Wiring(site), Timeline(site.timing)
         self._awaited, self._labels = set(awaited), {source.label for source in site.source}
         self._silent = self._awaited & self._labels
         self._streams: dict[tuple[str, str, int], _Stream] = {}
         self._in_future: set[_Stream] = set()
         self._rings: dict[int, Ring] = {}
-        self.doubles = Doubles(self._wiring)
+        self.duplicates = DuplicateUnits(self._wiring)
         self.tallies: dict[str, Tally] = defaultdict(Tally)
         self._take_stock()
 
     @property
     def unbound(self) -> dict[int, str]:
-        """Why each generator that the streams do not serve is not served."""
+        """Why each PMU that the streams do not serve is not served."""
         return self.coverage.unbound
 
-    def feed(self, source: str, sender: str, samples: Samples, horizon_s: float = math.inf) -> list[AlignedSecond]:
+    def feed(self, source: str, sender: str, samples: Samples, horizon_s: float = math.inf) -> list[Second]:
         """Time that leaps past `horizon_s` is set aside. Raises InputError for a stream that is past the limits."""
         stream, tally = self._stream(source, sender, samples.configuration), self.tallies[source]
         tally.frames += len(samples.time_s)
@@ -105,14 +100,17 @@ class Aligner:
         block = stream.binding.extract(samples)
         if (flaws := block.flaws[:, : stream.binding.phasor_taps]).any():
             counts = np.bincount(flaws[flaws > 0])
-            tally.flawed.update({Flaw(k).name.lower(): int(n) for k, n in enumerate(counts) if n})
+            for flaw in map(Flaw, np.flatnonzero(counts).tolist()):
+                tally.flawed[(Flaw.ZERO_VOLTAGE if flaw is Flaw.LOST_VOLTAGE else flaw).name.lower()] += int(
+                    counts[flaw]
+                )
         block = stream.held.then(block) if stream.held else block
         believed, rows, held = stream.gate.admit(samples.time_s, samples.time_flags)
         stream.held = block.rows(np.array(held)) if held else None
 
         if believed and source in self._awaited:
             self._stop_awaiting(source)
-        rate, seconds = stream.rate, list[AlignedSecond]()
+        rate, seconds = stream.rate, list[Second]()
         breaks = [k for k in range(1, len(rows)) if not _runs_on(believed, rows, k, rate)]
         for start, stop in pairwise([0, *breaks, len(rows)] if rows else []):
             slot, count = believed[start], stop - start
@@ -154,13 +152,13 @@ class Aligner:
         stream.future_s = time_s
         (self._in_future.discard if time_s is None else self._in_future.add)(stream)
 
-    def source_down(self, source: str) -> list[AlignedSecond]:
+    def source_down(self, source: str) -> list[Second]:
         self._stop_awaiting(source)
         return self._seconds(self._timeline.lose(s.progress for s in self._streams.values() if s.source == source))
 
-    def flush(self) -> list[AlignedSecond]:
+    def flush(self) -> list[Second]:
         seconds = self._seconds(self._timeline.flush())
-        self.doubles.finish()
+        self.duplicates.finish()
         return seconds
 
     def preview(self, site: Site, ended: Collection[str] = ()) -> Coverage:
@@ -181,7 +179,8 @@ class Aligner:
         kept = {n: former[tap] for n, tap in enumerate(self._wiring.taps) if tap in former}
         for ring in self._rings.values():
             ring.rewire(len(self._wiring.taps), kept)
-        self._streams, self.doubles = streams, Doubles(self._wiring, self.doubles)
+        self.per_unit = PerUnit(site, self.per_unit.learnt_kv)
+        self._streams, self.duplicates = streams, DuplicateUnits(self._wiring, self.duplicates)
         for stream in streams.values():
             stream.rewire(Binding(self._wiring, stream.binding.configuration, stream.binding), kept)
             stream.gate.set_reorder(site.timing.reorder_s)
@@ -225,7 +224,7 @@ class Aligner:
         """After any change of the streams or the site."""
         bindings = [stream.binding for stream in self._streams.values()]
         self.coverage = Coverage(self._wiring, bindings, self._silent)
-        self.doubles.bind(bindings)
+        self.duplicates.bind(bindings)
         self._in_future &= set(self._streams.values())
         teams: dict[int, list[Progress]] = defaultdict(list)
         for stream in self._streams.values():
@@ -242,13 +241,16 @@ class Aligner:
         more_senders = self._site.listens and self.coverage.awaits_stations
         self._timeline.awaits_start = more_senders or not self._awaited.isdisjoint(self._labels)
 
-    def _seconds(self, times_s: range) -> list[AlignedSecond]:
+    def _seconds(self, times_s: range) -> list[Second]:
         seconds = []
         for time_s in times_s:
             tapped = {rate: block for rate, ring in self._rings.items() if (block := ring.take(time_s))}
-            statuses, blocks = self._wiring.statuses(tapped), self._wiring.generator_blocks(tapped)
-            self.doubles.take(time_s, blocks)
-            seconds.append(AlignedSecond(time_s, blocks, self.unbound, statuses, self.doubles.uncounted))
+            statuses, blocks = self._wiring.statuses(tapped), self._wiring.pmu_blocks(tapped)
+            self.duplicates.take(time_s, blocks)
+            bases, known = self.per_unit.convert(blocks)
+            seconds.append(
+                Second(time_s, blocks, bases, known, self.unbound, statuses, self.duplicates.uncounted_names)
+            )
         return seconds
 
 

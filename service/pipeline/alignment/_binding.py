@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from swingwatch.protocol import Configuration, Samples, Station
-from swingwatch.protocol.model import badly_timed, marked_invalid
+from swingwatch.protocol.model import THIRD_OF_A_TURN, badly_timed, marked_invalid
+from swingwatch.service.fleet import Block, Flaw
 
-from ._block import Block, Flaw, as_index
 from ._lookup import Directory, NotBoundError, bit_place, phasor_places, the_station
+from ._ring import as_index
 from ._wiring import Tap, Wiring
 
-POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
+POSITIVE_SEQUENCE = THIRD_OF_A_TURN ** -np.arange(3) / 3
 LARGEST_PHASOR = 1e7  # V or A
 Terms = list[tuple[int, complex]]  # columns of Samples.phasors, with their weights
 
@@ -33,6 +34,8 @@ class Found:
 
 
 class Binding:
+    """Where in one stream's frames each tap's channels are."""
+
     def __init__(self, wiring: Wiring, configuration: Configuration, former: "Binding | None" = None) -> None:
         """`former` is the stream's binding before a change of configuration: it lets a renamed PMU be followed."""
         self.configuration = configuration
@@ -129,7 +132,7 @@ class _Phasors:
             usable[:, self._remote, 0] = True
             dead[:, self._remote] = (phasors[:, self._remote] == 0).all(axis=-1)
         flaws = np.zeros(dead.shape, np.uint8)
-        flaws[dead] = Flaw.ZERO_VOLTAGE
+        flaws[dead] = np.where(phasors[dead, 1] == 0, Flaw.ZERO_VOLTAGE, Flaw.LOST_VOLTAGE)
         flaws[~(usable[..., 0] & usable[..., 1])] = Flaw.FILLER
         flaws[badly_timed(samples)[:, self._stations]] = Flaw.TIME_SYNC
         flaws[marked_invalid(samples)[:, self._stations]] = Flaw.MARKED_INVALID

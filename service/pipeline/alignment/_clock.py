@@ -19,6 +19,8 @@ LEAP_PAUSE_S = 2
 
 
 class ClockGate:
+    """Drops one stream's frames whose timestamps are implausible or repeated."""
+
     def __init__(self, frames_per_s: int, reorder_s: float, dropped: Counter[str]) -> None:
         self._rate, self._dropped = frames_per_s, dropped
         self._near, self._reorder = max(2, round(NEAR_S * frames_per_s)), int(reorder_s * frames_per_s)

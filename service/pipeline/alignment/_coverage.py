@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 from swingwatch.service.base import near_matches
-from swingwatch.service.site import Generator
+from swingwatch.service.site import Pmu
 
 from ._binding import Binding
 from ._wiring import Wiring
@@ -14,6 +14,8 @@ MAX_HINTS = 12  # matching is slow, and only the first few are ever shown togeth
 
 
 class Coverage:
+    """Which of a site's PMUs and statuses the streams serve."""
+
     def __init__(self, wiring: Wiring, bindings: Sequence[Binding], silent: Collection[str] = ()) -> None:
         """`silent` are the sources that have sent nothing yet, and so may hold any station that is missing."""
         self._wiring, self._bindings, self.silent, self._hints = wiring, bindings, sorted(silent), 0
@@ -26,7 +28,7 @@ class Coverage:
 
     @cached_property
     def unbound(self) -> dict[int, str]:
-        """By generator."""
+        """By PMU."""
         return {k: problem for k, taps in enumerate(self._wiring.taps_of) if (problem := self._problem(taps))}
 
     def faults(self, excused: Collection[str] = (), *, may_yet_grow: bool = False) -> dict[str, str]:
@@ -37,10 +39,8 @@ class Coverage:
         wiring, faults = self._wiring, dict[str, str]()
         all_heard, generators = not (self.silent or may_yet_grow), {g.name for g in wiring.generators}
         for k, problem in self.unbound.items():
-            if (name := wiring.generators[k].name) not in excused and (
-                all_heard or self._is_certain(wiring.taps_of[k])
-            ):
-                faults[f"generator[{name}]"] = f"generator[{name}].{problem}"
+            if wiring.pmus[k].name not in excused and (all_heard or self._is_certain(wiring.taps_of[k])):
+                faults[_key(wiring.pmus[k])] = f"{_key(wiring.pmus[k])}.{problem}"
         for name, tap in wiring.status_taps.items():
             if name not in excused and (all_heard or self._is_certain([tap])) and (fault := self._problem([tap])):
                 key = f"{'generator' if name in generators else 'unmetered'}[{name}].online_digital"
@@ -71,5 +71,9 @@ class Coverage:
         return f"station {station!r} is not in the stream{hint}"
 
 
-def describe(generators: Sequence[Generator], problems: Mapping[int, str]) -> list[str]:
-    return [f"generator[{generators[k].name}].{problem}" for k, problem in problems.items()]
+def _key(pmu: Pmu) -> str:
+    return f"{type(pmu).__name__.lower()}[{pmu.name}]"
+
+
+def describe(pmus: Sequence[Pmu], problems: Mapping[int, str]) -> list[str]:
+    return [f"{_key(pmus[k])}.{problem}" for k, problem in problems.items()]

@@ -9,10 +9,12 @@ from swingwatch.service.base import near_matches
 
 
 class NotBoundError(Exception):
-    pass
+    """A station is in the stream, but its channels cannot be used."""
 
 
 class Directory:
+    """The places of names in a list."""
+
     def __init__(self, names: Iterable[str]) -> None:
         self._exact: dict[str, list[int]] = defaultdict(list)
         self._folded: dict[str, list[int]] = defaultdict(list)

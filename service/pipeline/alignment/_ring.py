@@ -5,11 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ._block import Block, Flaw
+from swingwatch.service.fleet import Block, Flaw
+
+
+def as_index(places: NDArray[np.intp]) -> slice | NDArray[np.intp]:
+    """A slice where the places are adjacent, as they mostly are: it needs no copy."""
+    adjacent = len(places) and places[-1] - places[0] == len(places) - 1 and np.all(places[1:] > places[:-1])
+    return slice(int(places[0]), int(places[-1]) + 1) if adjacent else places
 
 
 class Ring:
-    """A second is made when its first frame comes, and is handed on without a copy."""
+    """The seconds that are still being filled. Each is made at its first frame, and handed on without a copy."""
 
     def __init__(self, frames_per_s: int, taps: int) -> None:
         self._rate, self._taps = frames_per_s, taps

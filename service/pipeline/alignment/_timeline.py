@@ -29,6 +29,8 @@ class Progress:
 
 
 class Timeline:
+    """The PMU time that all streams share, and the next second to let go."""
+
     def __init__(self, timing: Timing) -> None:
         self.timing = timing
         # A source that has not begun may bring taps that are missing, or begin at an earlier time than the others.

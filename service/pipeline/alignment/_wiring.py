@@ -1,8 +1,8 @@
 """What a site takes from the streams, and how that adds up to its units.
 
-A tap is what one unit takes from one station. The first taps are the generators' own, in their order: the voltage,
+A tap is what one unit takes from one station. The first taps are those of `site.pmus`, in their order: the voltage,
 and the currents that are measured at the same station. Then come their currents at other stations, and last the
-status bits. So where every unit has its own PMU, a block of taps is a block of generators already.
+status bits. So where no current is a sum across stations, a block of taps is a block of PMUs already.
 """
 
 from collections import defaultdict
@@ -10,16 +10,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from swingwatch.estimator.samples import frozen, repeated_rows
 from swingwatch.protocol.c37118 import NAME_BYTES
+from swingwatch.service.fleet import Block, Flaw
 from swingwatch.service.site import Current, Digital, Site
-
-from ._block import Block, Flaw
 
 
 @dataclass(frozen=True)
 class Tap:
+    """The channels that one unit takes from one station."""
+
     station: str
     station_idcode: int | None
     voltage: tuple[str, ...] = ()
@@ -28,18 +29,20 @@ class Tap:
 
 
 class Wiring:
+    """A site's taps."""
+
     def __init__(self, site: Site) -> None:
-        self.generators, self.nominal_hz = site.generator, site.system.nominal_hz
+        self.pmus, self.generators, self.nominal_hz = site.pmus, site.generator, site.system.nominal_hz
         self.taps: list[Tap] = []
-        self.taps_of = [[k] for k in range(len(site.generator))]  # by generator
+        self.taps_of = [[k] for k in range(len(self.pmus))]  # by PMU
         remote: list[Tap] = []
-        for k, generator in enumerate(site.generator):
-            home, terms = (generator.station, generator.station_idcode), defaultdict(list)
-            for term in generator.current_terms:
+        for k, pmu in enumerate(self.pmus):
+            home, terms = (pmu.station, pmu.station_idcode), defaultdict(list)
+            for term in pmu.current_terms:
                 terms[term.station, term.station_idcode].append(term)
-            self.taps.append(Tap(*home, generator.voltage, tuple(terms.pop(home, ()))))
+            self.taps.append(Tap(*home, pmu.voltage, tuple(terms.pop(home, ()))))
             for station, currents in terms.items():
-                self.taps_of[k].append(len(site.generator) + len(remote))
+                self.taps_of[k].append(len(self.pmus) + len(remote))
                 remote.append(Tap(*station, currents=tuple(currents)))
         self.taps += remote
         self.owners = {tap: k for k, taps in enumerate(self.taps_of) for tap in taps}
@@ -59,15 +62,15 @@ class Wiring:
     def unchanged_from(self, former: "Wiring") -> set[str]:
         """The names of the units that ask nothing of the streams which was not asked before."""
         asked, units = set(former.taps), defaultdict[str, list[int]](list)
-        for generator, taps in zip(self.generators, self.taps_of, strict=True):
-            units[generator.name] += taps
+        for pmu, taps in zip(self.pmus, self.taps_of, strict=True):
+            units[pmu.name] += taps
         for name, tap in self.status_taps.items():
             units[name].append(tap)
         return {name for name, taps in units.items() if all(self.taps[tap] in asked for tap in taps)}
 
-    def generator_blocks(self, tapped: Mapping[int, Block]) -> dict[int, Block]:
+    def pmu_blocks(self, tapped: Mapping[int, Block]) -> dict[int, Block]:
         """One second, by frame rate."""
-        count = len(self.generators)
+        count = len(self.pmus)
         blocks = {rate: Block(block.phasors[:, :count], block.flaws[:, :count]) for rate, block in tapped.items()}
         if self._summed:
             units, starts = list(self._summed), self._sum_starts
@@ -88,7 +91,9 @@ class Wiring:
                 lent, lacking = block.rows(slice(None, None, faster // rate)), flaws == Flaw.NO_FRAME
                 phasors[lacking] = lent.phasors[:, self._summed_taps][lacking]
                 flaws[lacking] = lent.flaws[:, self._summed_taps][lacking]
-        flaws[:, _frozen(phasors)] = Flaw.FILLER
+        # A PDC may repeat a PMU's values and mark them good. In a sum, the other terms would hide that.
+        v, i = phasors[..., 0], phasors[..., 1]
+        flaws[(frozen(v) & frozen(i)) | repeated_rows(v, i)] = Flaw.FILLER
         return Block(phasors, flaws)
 
     def statuses(self, tapped: Mapping[int, Block]) -> dict[str, bool]:
@@ -106,10 +111,3 @@ class Wiring:
 def _names_in(tap: Tap) -> list[str]:
     channels = [name for term in tap.currents for name in term.channel]
     return [tap.station, *tap.voltage, *channels, *([tap.digital.channel] if tap.digital else [])]
-
-
-def _frozen(phasors: NDArray[np.complex64]) -> NDArray[np.bool_]:
-    """A PDC may repeat a lost PMU's last values and mark them good. In a sum, the other terms would hide that."""
-    v, i = phasors[..., 0], phasors[..., 1]
-    same, known = (v[1:] == v[:-1]) & (i[1:] == i[:-1]), np.isfinite(i)
-    return np.asarray(same.any(axis=0) & (same == known[1:] & known[:-1]).all(axis=0))

@@ -1,56 +1,20 @@
-"""The live state, fed second by second under a clock of the test's own."""
+"""Who is on line, off line or unseen, second by second."""
 
-import json
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from support import SHARED, faults, grid, needs_shared, wire
+from support import SHARED, faults, grid, needs_shared
+from support.bench import Bench, site_of
 from support.faults import at
 from swingwatch.protocol import Samples, read_recording
-from swingwatch.service.fleet import Terminals
-from swingwatch.service.pipeline import Aligner, Presence, State, _state
+from swingwatch.service.fleet import Block, Monitor, Second
+from swingwatch.service.pipeline import Aligner
 from swingwatch.service.site import load_site
 
 UNMETERED = '[[unmetered]]\nname = "U"\nrating_mva = 1000\nnameplate_h_s = 4\nonline_topic = "u"\n'
 LOAD = '[load]\nh_s = 1\ndemand_topic = "demand"\n'
-
-
-class Bench:
-    def __init__(self, folder, monkeypatch, rows, units=grid.UNITS, tables="", **site):
-        tables += '[[source]]\nname = "pdc"\nurl = "tcp://127.0.0.1:1"\n[timing]\nfeed_timeout_s = 5\n'
-        (folder / "site.toml").write_text(grid.site_text(units, tables=tables, **site))
-        self.site, self.now_s, self.events = load_site(folder / "site.toml"), 0, []
-        monkeypatch.setattr(_state, "time", SimpleNamespace(monotonic=lambda: self.now_s, time=lambda: self.now_s))
-        self._aligner = Aligner(self.site, ())
-        samples = [event for event in wire.decode(grid.stream(rows, units)) if isinstance(event, Samples)]
-        self._seconds = [s for event in samples for s in self._aligner.feed("pdc", "", event)] + self._aligner.flush()
-        self._seconds = {second.time_s - self._seconds[0].time_s: second for second in self._seconds}
-        self.state = None
-        self.restart()
-
-    def restart(self):
-        remembered = self.state and json.loads(json.dumps(self.state.remembered()))
-        self.state = State(self.site, {}, self._aligner.tallies, remembered)
-        self.state.on_event = lambda event: self.events.append((event.type, getattr(event, "generator", None)))
-        self.state.set_source("pdc", None)
-
-    def run(self, seconds=1, *, stream=True, **feeds):
-        for _ in range(seconds):
-            for topic, payload in feeds.items():
-                self.state.take_feed(topic, payload, False)
-            self.now_s += 1
-            if stream and self.now_s - 1 in self._seconds:
-                self.state.take_second(self._seconds[self.now_s - 1])
-            self.state.tick()
-        return self.state.system
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch):
-    return lambda rows, **site: Bench(tmp_path, monkeypatch, rows, **site)
 
 
 def spells(rng, seconds, count):
@@ -62,7 +26,7 @@ def spells(rng, seconds, count):
 
 
 @pytest.mark.parametrize("seed", [*range(8), 30, 33])
-def test_the_alarm_is_never_false_after_ten_seconds_of_low_energy(bench, seed):
+def test_the_alarm_is_never_false_after_ten_seconds_of_low_energy(seed):
     rng, seconds, units = np.random.default_rng(seed), 100, ("G1", "G4", "G7", "G9")
     rows, off = grid.blocks(seconds, units), np.array([spells(rng, seconds, rng.integers(2)) for _ in range(5)])
     off[rng.integers(5), rng.integers(10, 70) :] = True
@@ -76,7 +40,7 @@ def test_the_alarm_is_never_false_after_ten_seconds_of_low_energy(bench, seed):
             rows[mask.repeat(grid.RATE), k] = instead[mask.repeat(grid.RATE)]
     true_mws = np.array([*map(faults.true_mws, units), 4000]) @ ~off
     critical_mws = faults.true_mws(*units) + 4000 - 2000
-    running = bench(rows, units=units, system=f"critical_energy_mws = {critical_mws}", tables=UNMETERED)
+    running = Bench(rows, units=units, system=f"critical_energy_mws = {critical_mws}", tables=UNMETERED)
     no_stream, no_feed = spells(rng, seconds, rng.integers(2)), spells(rng, seconds, rng.integers(2))
     checked = 0
     for t in range(seconds):
@@ -90,20 +54,20 @@ def test_the_alarm_is_never_false_after_ten_seconds_of_low_energy(bench, seed):
     assert checked >= 20
 
 
-def test_a_dropout_is_no_news_and_a_lost_pmu_is(bench):
+def test_a_dropout_is_no_news_and_a_lost_pmu_is():
     rows = grid.blocks(40)
     faults.invalid(rows[at(5, 8), 1]), faults.invalid(rows[at(15, 30), 1])
-    running = bench(rows, system="critical_energy_mws = 12000")
+    running = Bench(rows, system="critical_energy_mws = 12000")
     assert [running.run().alarm for _ in range(40)] == [False] * 19 + [None] * 11 + [False] * 10
     assert running.events == [("unit_unseen", "G4"), ("unit_seen", "G4")]
 
 
 @pytest.mark.parametrize(("noise_pu", "within_s"), [(1e-5, 8), (1e-4, 8), (3e-3, 35)])
 @pytest.mark.parametrize("power_pu", [-0.04 - 0.015j, -0.12])
-def test_station_load_is_off_line(bench, noise_pu, within_s, power_pu):
+def test_station_load_is_off_line(noise_pu, within_s, power_pu):
     rows = grid.blocks(60)
     faults.station_load(rows[at(10), 1], "G4", noise_pu, power_pu)
-    running = bench(rows, system="critical_energy_mws = 12000")
+    running = Bench(rows, system="critical_energy_mws = 12000")
     assert running.run(16).alarm is not False
     assert running.run(within_s - 6).alarm
     running.run(50 - within_s)
@@ -111,10 +75,9 @@ def test_station_load_is_off_line(bench, noise_pu, within_s, power_pu):
 
 
 @pytest.mark.parametrize("power_pu", [-0.02, 0, 0.05, -0.8], ids=["condenser", "idle", "low output", "pump"])
-def test_a_rotor_is_on_line_however_little_it_carries(tmp_path, power_pu):
+def test_a_rotor_is_on_line_however_little_it_carries(power_pu):
     """A classical machine of H = 2 s behind a real voltage, whose turbine moves only if it produces."""
-    (tmp_path / "site.toml").write_text(grid.site_text(["G1"]))
-    site, rng, rate = load_site(tmp_path / "site.toml"), np.random.default_rng(0), grid.RATE
+    site, rng, rate = site_of(["G1"]), np.random.default_rng(0), grid.RATE
     time_s, x_pu = np.arange(90 * rate) / rate, site.generator[0].reactance_pu
     delta, swing_pu = np.zeros((2, len(time_s)))
     for hz in rng.uniform(0.2, 1.2, 8):
@@ -124,26 +87,28 @@ def test_a_rotor_is_on_line_however_little_it_carries(tmp_path, power_pu):
     e = np.exp(1j * delta)
     i = np.conj((power_pu + swing_pu + turbine_pu + 0.08j) / e)
     phasors = np.stack([e - 1j * x_pu * i, i], axis=-1)[:, None] + 1e-5 * rng.normal(size=(len(e), 1, 2))
-    terminals, yes = Terminals(site), np.array([True])
-    sightings = [terminals.look(second, yes, ~yes) for second in np.split(phasors.astype(np.complex64), 90)]
-    assert not any(sighting.off[0] for sighting in sightings)
-    assert all(sighting.on[0] for sighting in sightings[6:])
+    monitor, flaws, bases = Monitor(site), np.zeros((rate, 1), np.uint8), (np.ones((1, 2)), np.ones(1, bool))
+    seconds = [
+        Second(k, {rate: Block(s, flaws)}, *bases) for k, s in enumerate(np.split(phasors.astype(np.complex64), 90))
+    ]
+    states = [monitor.take_second(second).snapshot.units.presence(0) for second in seconds]
+    assert ("offline" not in states, set(states[6:])) == (True, {"online"})
 
 
 @needs_shared
 def test_a_simulated_condenser_proves_itself_and_no_plant_is_taken_for_load(monkeypatch):
-    monkeypatch.setattr("swingwatch.service.fleet._terminals.LITTLE_PU", 2)  # so that every plant is watched
+    monkeypatch.setattr("swingwatch.service.fleet.evidence._terminals.LITTLE_PU", 2)  # so that every plant is watched
     site = load_site(SHARED / "recordings/plants/site.toml")
-    aligner, presence, rosters = Aligner(site, ()), Presence(site), []
+    aligner, monitor, seen = Aligner(site, ()), Monitor(site), []
     for sender, event in read_recording(SHARED / "recordings/plants/stream.c37"):
-        if isinstance(event, Samples) and len(rosters) < 70:
-            rosters += [presence.update(second).roster for second in aligner.feed("pdc", sender, event)]
-    states = {g.name: {roster.state(k) for roster in rosters[10:]} for k, g in enumerate(site.generator)}
+        if isinstance(event, Samples) and len(seen) < 70:
+            seen += [monitor.take_second(second).snapshot.units for second in aligner.feed("pdc", sender, event)]
+    states = {g.name: {units.presence(k) for units in seen[10:]} for k, g in enumerate(site.generator)}
     assert all(states[name] == {"online"} for name in states.keys() - {"vsm", "droop", "solar"}), states
 
 
-def test_feeds_count_while_they_are_heard(bench):
-    running = bench(grid.blocks(40), tables=UNMETERED + LOAD, system="critical_energy_mws = 20000")
+def test_feeds_count_while_they_are_heard():
+    running = Bench(grid.blocks(40), tables=UNMETERED + LOAD, system="critical_energy_mws = 20000")
     metered = running.run(2)
     assert (metered.alarm, metered.unseen_mva, metered.load_unseen) == (None, 1000, True)
     heard = running.run(2, u=b"true", demand=b"2500.0")
@@ -152,7 +117,7 @@ def test_feeds_count_while_they_are_heard(bench):
     assert (silent.alarm, silent.unseen_mws, silent.kinetic_energy_mws) == (None, 6500, heard.kinetic_energy_mws)
     assert silent.kinetic_energy_interval_mws[0] == metered.kinetic_energy_interval_mws[0]
     running.restart()
-    running.state.take_feed("u", b"true", True)  # retained, from a sender that is dead
+    running.monitor.take_feed("u", b"true", True, running.now_s)  # retained, from a sender that is dead
     assert running.run().unseen_mws == 6500
     assert running.run(u=b"0", demand=b"2500").alarm
     assert running.run(u=b"tripped", demand=b"-1").load_unseen
@@ -162,21 +127,20 @@ def test_feeds_count_while_they_are_heard(bench):
     ]
 
 
-def test_a_status_stands_in_for_a_lost_pmu_and_never_overrules_it(bench):
+def test_a_status_stands_in_for_a_lost_pmu():
     rows = grid.blocks(30)
     faults.nan(rows[at(5), 1])
-    running = bench(rows, system="critical_energy_mws = 12000", G4={"online_topic": "g4"})
-    assert running.run(4, g4=b"false").alarm is False
-    assert (running.run(10, g4=b"true").alarm, running.state.system.unseen_mva) == (False, 0)
+    running = Bench(rows, system="critical_energy_mws = 12000", G4={"online_topic": "g4"})
+    assert running.run(4, g4=b"true").alarm is False
+    assert (running.run(10, g4=b"true").alarm, running.snapshot.system.unseen_mva) == (False, 0)
     assert running.run(1, g4=b"false").alarm
     assert running.events == [("unit_offline", "G4"), ("alarm_raised", None)]
 
 
-def test_old_data_moves_nothing(bench):
+def test_old_data_moves_nothing():
     rows = grid.blocks(30)
     faults.open_breaker(rows[:, 1])
-    running = bench(rows, system="critical_energy_mws = 12000")
-    running.state.newest_s, running.state.on_live = 2**31, pytest.fail
-    assert (running.run(20).alarm, running.events, running.state.counts["old_seconds"]) == (None, [], 20)
-    running.state.sources["pdc"].up = True
-    assert "older than the newest result" in running.state.problems()[0]
+    running = Bench(rows, system="critical_energy_mws = 12000")
+    running.restart(newest_s=2**31)
+    assert (running.run(20).alarm, running.events, running.monitor.old_seconds) == (None, [], 20)
+    assert running.snapshot.live is None

@@ -9,22 +9,18 @@ from benchmarks.simulation.pmu import START_S
 from support import SHARED, grid, needs_shared, wire
 from swingwatch.protocol import Samples
 from swingwatch.service import InputError, analyze
-from swingwatch.service.pipeline import Aligner, Analysis, Presence, _open_period
+from swingwatch.service.pipeline import Aligner, Pipeline, _open_period
 from swingwatch.service.results import as_json
 from swingwatch.service.site import load_site
 
 
-class Pipeline:
+class Stages:
     """The service's own stages, fed by hand."""
 
     def __init__(self, folder, awaited=(), **site):
         (folder / "site.toml").write_text(grid.site_text(**site))
         site = load_site(folder / "site.toml")
-        self.aligner, self._presence, self._analysis = (
-            Aligner(site, awaited),
-            Presence(site),
-            Analysis(site),
-        )
+        self.aligner, self._pipeline = Aligner(site, awaited), Pipeline(site)
         self.seconds, self.periods = [], []
 
     def feed(self, source, configuration, frames):
@@ -33,13 +29,13 @@ class Pipeline:
                 self.take(self.aligner.feed(source, "", event))
 
     def take(self, aligned):
-        for second in map(self._presence.update, aligned):
-            self.seconds.append(second)
-            self.periods += self._analysis.push(second)
+        for second in aligned:
+            self.periods += self._pipeline.push(second)
+            self.seconds.append(self._pipeline.monitor.snapshot.units)
 
     def results(self):
         self.take(self.aligner.flush())
-        return [as_json(period.result) for period in self.periods + self._analysis.close()]
+        return [as_json(period.result) for period in self.periods + self._pipeline.close()]
 
 
 def spans(results):
@@ -77,7 +73,7 @@ def test_a_mangled_stream_gives_the_same_periods(tmp_path):
 @pytest.mark.parametrize("batch", [1, 47])
 def test_results_do_not_depend_on_how_frames_are_batched(tmp_path, batch):
     frames = list(mangled(grid.frames(grid.blocks(60)), np.random.default_rng(2)))
-    pipeline = Pipeline(tmp_path)
+    pipeline = Stages(tmp_path)
     for at in range(0, len(frames), batch):
         pipeline.feed("pdc", grid.configuration(), frames[at : at + batch])
     assert pipeline.results() == grid.run(tmp_path, grid.configuration() + b"".join(frames))
@@ -89,7 +85,7 @@ def test_duplicates_and_reordering_change_nothing_and_each_fault_is_counted(tmp_
     frames.insert(512, frames.pop(500))
     for at, extra in ((1700, frames[1695]), (1500, frames[1400]), (900, wire.data(rows[0].tobytes(), soc=5))):
         frames.insert(at, extra)
-    pipeline = Pipeline(tmp_path)
+    pipeline = Stages(tmp_path)
     pipeline.feed("pdc", grid.configuration(), frames)
     assert pipeline.results() == clean[:1]
     assert pipeline.aligner.tallies["pdc"].dropped == {"duplicate": 1, "late": 1, "wild_timestamp": 1}
@@ -100,7 +96,7 @@ def test_duplicates_and_reordering_change_nothing_and_each_fault_is_counted(tmp_
     [(0x8000, 9e4, "marked_invalid"), (0x2000, 9e4, "time_sync"), (0, np.nan, "filler"), (0, 0, "zero_voltage")],
 )
 def test_bad_samples_spoil_only_themselves_and_are_no_trip(tmp_path, clean, stat, value, reason):
-    rows, pipeline, before = grid.blocks(60), Pipeline(tmp_path), Pipeline(tmp_path)
+    rows, pipeline, before = grid.blocks(60), Stages(tmp_path), Stages(tmp_path)
     before.feed("pdc", grid.configuration(), grid.frames(rows))
     rows["stat"][600:750, 1], rows["values"][600:750, 1] = stat, value
     pipeline.feed("pdc", grid.configuration(), grid.frames(rows))
@@ -148,7 +144,7 @@ def doubled(rows):
 
 
 def test_sources_with_their_own_rates_and_latencies(tmp_path, clean):
-    rows, pipeline = grid.blocks(60), Pipeline(tmp_path, awaited=["near", "far"])
+    rows, pipeline = grid.blocks(60), Stages(tmp_path, awaited=["near", "far"])
     near, far = grid.frames(rows[:, :2]), grid.frames(doubled(rows[:, 2:]), rate=60)
     for second in range(64):
         pipeline.feed("near", grid.configuration(grid.UNITS[:2]), near[30 * second : 30 * second + 30])
@@ -162,7 +158,7 @@ def test_sources_with_their_own_rates_and_latencies(tmp_path, clean):
 
 
 def test_a_slow_source_is_not_waited_for_while_it_is_silent_and_is_again_once_it_is_back(tmp_path):
-    rows, pipeline = grid.blocks(120), Pipeline(tmp_path, awaited=["near", "far"])
+    rows, pipeline = grid.blocks(120), Stages(tmp_path, awaited=["near", "far"])
     near, far = grid.frames(rows[:, :2]), grid.frames(rows[:, 2:])
     for second in range(124):
         pipeline.feed("near", grid.configuration(grid.UNITS[:2]), near[30 * second : 30 * second + 30])
@@ -173,7 +169,7 @@ def test_a_slow_source_is_not_waited_for_while_it_is_silent_and_is_again_once_it
 
 
 def test_a_standby_takes_over_with_no_gap_and_no_wait(tmp_path, clean):
-    frames, pipeline = grid.frames(grid.blocks(120)), Pipeline(tmp_path)
+    frames, pipeline = grid.frames(grid.blocks(120)), Stages(tmp_path)
     for second in range(120):
         for source in ("main", "standby") if second < 40 else ("standby",):
             pipeline.feed(source, grid.configuration(), frames[30 * second : 30 * second + 30])
@@ -182,7 +178,7 @@ def test_a_standby_takes_over_with_no_gap_and_no_wait(tmp_path, clean):
 
 
 def test_one_sources_wrong_clock_does_not_drag_the_others(tmp_path, clean):
-    rows, pipeline = grid.blocks(60), Pipeline(tmp_path)
+    rows, pipeline = grid.blocks(60), Stages(tmp_path)
     good = grid.frames(rows[:, :2])
     wrong = grid.frames(rows[:300, 2:]) + grid.frames(rows[300:, 2:], 30 * 86400)
     for at in range(0, 1800, 30):
@@ -204,7 +200,7 @@ def test_a_change_of_rate_in_mid_period(tmp_path):
 
 @pytest.mark.parametrize("into_second", [0, 10, 21, 25, 29])
 def test_a_unit_going_off_or_on_is_seen_within_two_seconds(tmp_path, into_second):
-    rows, pipeline, off, on = grid.blocks(12), Pipeline(tmp_path), 90 + into_second, 240 + into_second
+    rows, pipeline, off, on = grid.blocks(12), Stages(tmp_path), 90 + into_second, 240 + into_second
     rows["values"][off:on, 0, 2] = 0.3
     seen = [(0, True)]
     for k, frame in enumerate(grid.frames(rows)):
@@ -257,7 +253,7 @@ def test_nameplate_stands_in_and_never_enters_the_fit(tmp_path, clean):
 
 
 def test_one_of_two_units_behind_a_pmu_shuts_down(tmp_path):
-    rows, pipeline = grid.blocks(180), Pipeline(tmp_path, G1={"rating_mva": 2080})
+    rows, pipeline = grid.blocks(180), Stages(tmp_path, G1={"rating_mva": 2080})
     rows["values"][:1800, 0, 2] *= 2
     pipeline.feed("pdc", grid.configuration(), grid.frames(rows))
     tracked_h_s = [result["generators"][0]["tracked"]["h_s"] for result in pipeline.results()]

@@ -6,7 +6,8 @@ import pytest
 from support import SHARED, grid, needs_shared, wire
 from support.stations import Stream, align, site_of
 from swingwatch.service import InputError, analyze
-from swingwatch.service.pipeline import Aligner, Flaw
+from swingwatch.service.fleet import Flaw
+from swingwatch.service.pipeline import Aligner
 
 V, I = grid.volts_and_amperes("G1", 60)  # noqa: E741
 THROUGH = 400 * np.exp(0.3j + 0.05j * np.sin(np.arange(len(V)) / 9))  # what passes the bus on its way elsewhere
@@ -16,7 +17,7 @@ UNIT = {"station": "WEST", "voltage": "V", "current": None, "currents": TERMS}
 
 
 def summed(seconds, rate=30):
-    return np.concatenate([second.blocks[rate].phasors[:, 0, 1] for second in seconds])
+    return np.concatenate([second.blocks[rate].phasors[:, 0, 1] * second.bases[0, 1] for second in seconds])
 
 
 def flaws(seconds):

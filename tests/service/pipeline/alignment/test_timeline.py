@@ -30,7 +30,9 @@ def samples(frames):
 
 def currents(seconds, unit=0):
     nothing = np.full(30, np.nan)
-    return np.concatenate([second.blocks[30].phasors[:, unit, 1] if second.blocks else nothing for second in seconds])
+    return np.concatenate(
+        [s.blocks[30].phasors[:, unit, 1] * s.bases[unit, 1] if s.blocks else nothing for s in seconds]
+    )
 
 
 @settings(max_examples=40)

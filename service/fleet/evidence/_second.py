@@ -1,7 +1,7 @@
-"""Samples on the time grid, and why some are missing."""
+"""One second of every PMU's samples on the time grid, and why some are missing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 
 class Flaw(IntEnum):
-    """Why a generator has no sample at some time."""
+    """Why a PMU has no sample at some time."""
 
     NONE = 0
     NO_FRAME = 1
@@ -17,12 +17,14 @@ class Flaw(IntEnum):
     TIME_SYNC = 3
     FILLER = 4
     ZERO_VOLTAGE = 5
-    OFFLINE = 6
+    LOST_VOLTAGE = 6  # zero, while current flows
+    OFFLINE = 7
+    WRONG_VOLTAGE = 8
 
 
 @dataclass(frozen=True)
 class Block:
-    """A column is a generator, or on the way there a tap."""
+    """Samples at one frame rate. A column is one of `site.pmus` or, within the alignment, a tap."""
 
     phasors: NDArray[np.complex64]  # (frames, columns, [V, I])
     flaws: NDArray[np.uint8]  # (frames, columns)
@@ -45,7 +47,14 @@ class Block:
         return Block(np.concatenate([self.phasors, later.phasors]), np.concatenate([self.flaws, later.flaws]))
 
 
-def as_index(places: NDArray[np.intp]) -> slice | NDArray[np.intp]:
-    """A slice where the places are adjacent, as they mostly are: it needs no copy."""
-    adjacent = len(places) and places[-1] - places[0] == len(places) - 1 and np.all(places[1:] > places[:-1])
-    return slice(int(places[0]), int(places[-1]) + 1) if adjacent else places
+@dataclass(frozen=True)
+class Second:
+    """One second of every PMU, in per unit of its `base_mva` and its nominal voltage. Only flawed samples are NaN."""
+
+    time_s: int
+    blocks: Mapping[int, Block]  # by frame rate
+    bases: NDArray[np.float64]  # (PMUs, [V, A]): the volts to neutral, and the amperes, of 1 pu
+    base_known: NDArray[np.bool_]  # or else the base is this second's own voltage
+    unbound: Mapping[int, str] = field(default_factory=dict)  # why the streams do not serve a PMU
+    statuses: Mapping[str, bool] = field(default_factory=dict)  # by unit: its digital channel, if that came
+    duplicates: frozenset[str] = frozenset()  # the generators whose machine is counted under another name

@@ -24,7 +24,9 @@ LEAST_SWING_PU_PER_S = 5e-6  # several times what a PMU's noise gives
 JUMP_RAD, MAX_MISSING_SHARE = 2e-3, 0.2
 
 
-class RotorWatch:
+class RotorTest:
+    """Whether one unit's power answers the grid's swings as a rotor's does: True, False, or None while undecided."""
+
     def __init__(self, reactance_pu: float, nominal_hz: int, frames_per_s: int) -> None:
         self._reactance_pu, self._w0, self.frames_per_s = reactance_pu, 2 * np.pi * nominal_hz, frames_per_s
         self._window = deque[NDArray[np.complex128]](maxlen=WINDOW_S)
@@ -32,11 +34,17 @@ class RotorWatch:
         self._steady_s = 0
         self._pooled = np.zeros((4, 4))  # the windows since the last step, fading
         self.rotating: bool | None = None
+        self._since_verdict_s = 0
+
+    @property
+    def rotating_lately(self) -> bool:
+        return bool(self.rotating) and self._since_verdict_s < PATIENCE_S
 
     def take(self, phasors_pu: NDArray[np.complex64]) -> None:
         """One second of (frames, [V, I])."""
         self._window.append(phasors_pu.astype(complex))
         self._steady_s += 1
+        self._since_verdict_s += 1
         power_pu = self._window[-1][:, 0] * self._window[-1][:, 1].conj()
         if len(known := power_pu[np.isfinite(power_pu)]):
             before_pu, self._power_pu = self._power_pu, complex(known.mean())
@@ -51,7 +59,7 @@ class RotorWatch:
                 patient = self._steady_s < PATIENCE_S or self._power_pu.real > -IDLE_PU
                 verdicts.append(_verdict(self._pooled, patient=patient))
         if False in verdicts or True in verdicts:
-            self.rotating = False not in verdicts
+            self.rotating, self._since_verdict_s = False not in verdicts, 0
 
     def _sums(self) -> Array | None:
         """The products of x, y and the instrument z, and the degrees of freedom; None if the window says nothing."""

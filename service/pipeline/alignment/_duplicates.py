@@ -13,16 +13,15 @@ from itertools import combinations
 import numpy as np
 
 from swingwatch.protocol import Station
-from swingwatch.protocol.model import classify, usable_channels
+from swingwatch.protocol.model import THIRD_OF_A_TURN, classify, usable_channels
 from swingwatch.service.base import problems_in
+from swingwatch.service.fleet import Block
 
 from ._binding import Binding, Found
-from ._block import Block
-from ._swings import Swings
+from ._similar_power import SimilarPower
 from ._wiring import Wiring
 
 log = logging.getLogger(__name__)
-THIRD_OF_A_TURN = np.exp(2j * np.pi / 3)
 NEAR_RATIO, APART_RATIO = 0.1, 0.25  # a generator's phases are balanced better than the first
 LOADED_A, MEMORY_S = 10, 60
 NEIGHBOURS = 3  # how far apart in a station's list a current's phases and its positive sequence lie
@@ -72,7 +71,7 @@ def _relation(a: _Current, b: _Current) -> tuple[bool, bool, bool]:
 def _pairs(wiring: Wiring, bindings: Sequence[Binding]) -> Iterator[_Pair]:
     found: dict[int, Found] = {tap: channels for binding in bindings for tap, channels in binding.found.items()}
     by_stations: dict[tuple[tuple[str, int], ...], list[tuple[int, list[int]]]] = defaultdict(list)
-    for k, taps in enumerate(wiring.taps_of):
+    for k, taps in enumerate(wiring.taps_of[: len(wiring.generators)]):
         if wiring.generators[k].fitted and all(tap in found for tap in taps):
             terms = sorted((found[t].station.name, found[t].station.idcode, t) for t in taps for _ in found[t].currents)
             by_stations[tuple(term[:2] for term in terms)].append((k, list(dict.fromkeys(term[2] for term in terms))))
@@ -85,13 +84,15 @@ def _pairs(wiring: Wiring, bindings: Sequence[Binding]) -> Iterator[_Pair]:
                 yield _Pair(a, b, straight, turned, named, signs[a] * signs[b])
 
 
-class Doubles:
-    def __init__(self, wiring: Wiring, former: "Doubles | None" = None) -> None:
-        self._wiring, self._swings = wiring, Swings([generator.fitted for generator in wiring.generators])
+class DuplicateUnits:
+    """Finds the generators of a site file that are one machine."""
+
+    def __init__(self, wiring: Wiring, former: "DuplicateUnits | None" = None) -> None:
+        self._wiring, self._similar = wiring, SimilarPower([getattr(pmu, "fitted", False) for pmu in wiring.pmus])
         self._bindings: Sequence[Binding] | None = None  # until the pairs have been found in them
         self._pairs: list[_Pair] = []
         self._scores: dict[tuple[int, int], int] = {}  # the seconds that spoke for a pair, less those against
-        self._sure: dict[int, int] = {}  # each double, and the generator that its machine is counted as
+        self._sure: dict[int, int] = {}  # each duplicate, and the generator that its machine is counted as
         self._said: set[str] = former._said if former else set()
         self.uncounted = frozenset[int]()
         self.summary: str | None = None
@@ -99,6 +100,10 @@ class Doubles:
 
     def bind(self, bindings: Sequence[Binding]) -> None:
         self._bindings = bindings
+
+    @property
+    def uncounted_names(self) -> frozenset[str]:
+        return frozenset(self._wiring.generators[k].name for k in self.uncounted)
 
     @property
     def pairs(self) -> list[_Pair]:
@@ -110,12 +115,12 @@ class Doubles:
         """One second, in volts and amperes."""
         for block in blocks.values() if self.pairs else ():
             self._weigh(block)
-        if self._swings.take(time_s, blocks) | self._settle():
+        if self._similar.take(time_s, blocks) | self._settle():
             self._say()
 
     def finish(self) -> None:
         """No more data may come, so judge by what there is."""
-        if self._swings.finish():
+        if self._similar.finish():
             self._say()
 
     def sure(self) -> list[str]:
@@ -126,7 +131,7 @@ class Doubles:
 
     def likely(self) -> list[str]:
         what = "swing alike to within their noise. Unless they are sister units, the same machine is counted twice"
-        twins = self._swings.twins.items()
+        twins = self._similar.twins.items()
         return [self._line(k, first, what) for k, first in twins if not {k, first} & self.uncounted]
 
     @property

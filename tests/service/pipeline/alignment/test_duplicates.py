@@ -7,9 +7,9 @@ from support import SHARED, grid, needs_shared, swingwatch, until, wire
 from support.parts import Pdc, Service
 from support.stations import Stream, align, site_of
 from swingwatch.protocol import Samples, read_recording
+from swingwatch.service.fleet import Block
 from swingwatch.service.pipeline import Aligner
-from swingwatch.service.pipeline.alignment import Block
-from swingwatch.service.pipeline.alignment._swings import Swings
+from swingwatch.service.pipeline.alignment._similar_power import SimilarPower
 from swingwatch.service.site import load_site
 
 V, I = grid.volts_and_amperes("G1", 60)  # noqa: E741
@@ -46,7 +46,7 @@ def units(*currents):
 )
 def test_a_machines_phases_are_counted_once_and_sisters_each(channels, currents, uncounted):
     seconds = align(site_of(**units(*currents)), {"pdc": Stream({"P": channels})}, 3)
-    assert [second.doubles for second in seconds] == [uncounted] * 3
+    assert [second.duplicates for second in seconds] == [{list(grid.GENERATORS)[k] for k in uncounted}] * 3
 
 
 def test_analyze_says_so_and_gives_one_machines_total(tmp_path, caplog):
@@ -82,7 +82,7 @@ def test_one_machine_at_two_pmus_is_reported_and_a_sister_is_not(caplog, rate, o
     )
     seconds = align(site, {"high": Stream({"HIGH": {"V": V, "I": I}}), "low": low}, 33)
     assert ("generator[G2]: its current and generator[G1]'s swing alike" in caplog.text) == alike
-    assert not seconds[-1].doubles
+    assert not seconds[-1].duplicates
 
 
 @needs_shared
@@ -95,14 +95,14 @@ def test_different_machines_are_not_reported(site, recording):
     for sender, event in read_recording(SHARED / recording):
         if isinstance(event, Samples):
             aligner.feed("pdc", sender, event)
-            assert aligner.doubles.summary is None
+            assert aligner.duplicates.summary is None
 
 
 def test_a_large_site_is_searched_a_little_each_second():
     rng, count = np.random.default_rng(2), 300
     amperes = 1000 * (1 + 0.002 * rng.normal(size=(30, count)).repeat(6, axis=0)).astype(np.complex64)
     amperes[:, 290] = 1.02 * amperes[:, 7]
-    swings, done = Swings([True] * count), []
+    swings, done = SimilarPower([True] * count), []
     for time_s in range(35):
         i = amperes[time_s % 6 * 30 :][:30]
         block = Block(np.stack([np.full_like(i, 1e4), i], axis=-1), np.zeros(i.shape, np.uint8))

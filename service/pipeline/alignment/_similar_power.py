@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ._block import Block
+from swingwatch.service.fleet import Block
 
 WINDOW_S, SHORTEST_S, EVERY_S, PARTS_PER_S = 30, 8, 600, 5
 LEVEL_RATIO, LOADED_W = 0.03, 1e5  # the first allows for two sets of instrument transformers
@@ -19,7 +19,9 @@ CHUNK, WHOLE = 128, np.array([0])
 Values = NDArray[np.float64]
 
 
-class Swings:
+class SimilarPower:
+    """Compares the generators' power, pair by pair."""
+
     def __init__(self, compared: Sequence[bool]) -> None:
         self._compared, self._next_s = np.array(compared), 0
         self._power_w: list[Values] = []  # a second each: (parts, generators), per phase
