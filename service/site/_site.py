@@ -155,4 +155,8 @@ class Site(Section):
         return [topic for topics in self.topics_by_kind.values() for topic in topics]
 
     def csv_options(self) -> CsvOptions:
-        return self.csv.options({pmu.station for pmu in self.pmus})
+        ratings_mva: dict[str, float] = {}
+        for g in self.generator:
+            if not g.currents:
+                ratings_mva[g.station] = ratings_mva.get(g.station, 0) + g.rating_mva
+        return self.csv.options({pmu.station for pmu in self.pmus}, ratings_mva)
