@@ -1,5 +1,6 @@
 """Results as tables: for a terminal, a spreadsheet or a contract, and the hours that they add up to."""
 
+from ._disturbance import SPANS, disturbance_table, disturbance_title, frequency_rows
 from ._hours import DAY_S, Hours, HoursByDay, is_lower_bound, standing, unix_s
 from ._nameplates import nameplate_differs
 from ._spreadsheet import COLUMNS, CsvWriter, TableRow, generator_row, parquet_writer, rows_of
@@ -10,12 +11,16 @@ from ._text import new_table, number, span
 __all__ = [
     "COLUMNS",
     "DAY_S",
+    "SPANS",
     "STATEMENT_COLUMNS",
     "CsvWriter",
     "Hours",
     "HoursByDay",
     "Statement",
     "TableRow",
+    "disturbance_table",
+    "disturbance_title",
+    "frequency_rows",
     "generator_row",
     "hours_summary",
     "is_lower_bound",
