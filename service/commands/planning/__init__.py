@@ -1,5 +1,6 @@
 """The commands for planners, which work from the store."""
 
 from ._export import export
+from ._outlook import outlook
 
-__all__ = ["export"]
+__all__ = ["export", "outlook"]

@@ -33,6 +33,7 @@ from swingwatch.service.results import GeneratorPeriod, PeriodResult, PeriodTota
 from swingwatch.service.site import load_site
 from swingwatch.service.store import Reader, Window
 
+from ._dyr import print_dyr
 from ._statement import statement_rows
 
 log = logging.getLogger(__name__)
@@ -53,9 +54,15 @@ def export(
     settlement_minutes: Annotated[
         int | None, Option(min=1, max=44640, metavar="N", help="The length of a settlement period; else 30.")
     ] = None,
+    dyr: Annotated[Path | None, Option(metavar="FILE", help="Print this DYR file with the measured H in it.")] = None,
 ) -> None:
-    """Write stored results as a table, a report or a statement. The service may be running."""
+    """Write stored results as a table, a report, a statement or a DYR file. The service may be running."""
     site, window = load_site(site_file, settings or ()), _window(since, until)
+    if dyr:
+        if any((generator, totals, since, until, csv, parquet, report, statement, settlement_minutes)):
+            raise InputError("--dyr prints the file with each unit's H as it is tracked now, and takes no other flag")
+        print_dyr(site, dyr)
+        return
     if generator is not None and totals:
         raise InputError("--generator and --totals exclude each other")
     if statement and totals:
