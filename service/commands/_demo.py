@@ -21,12 +21,19 @@ from swingwatch.service.results import PeriodResult
 from swingwatch.service.site import DEFAULT_PORTS, Site, load_site
 
 from ._broker import free_port, local_broker
-from ._demo_grid import BATTERY_H_S, demo_frames
+from ._demo_grid import BATTERY_H_S, demo_frames, demo_schedule
 from ._replay import ReplayServer, restamped
 
 ASSETS = Path(str(files("swingwatch.service"))) / "assets"
-CRITICAL_MWS = 56_000  # the whole grid is above it, and the grid without G5 or G9 is below
-FEEDS, FEED_S = {"scada/hydro/online": "true", "scada/demand_mw": "6000"}, 1
+# The whole grid is within each of these, and the grid without G5 is not.
+LIMITS = {
+    "critical_energy_mws": 56_000,
+    "warning_energy_mws": 57_000,
+    "rocof_limit_hz_per_s": 0.46,
+    "nadir_limit_hz": 59.15,
+}
+FEEDS, FEED_S = {"scada/hydro/online": "true", "scada/demand_mw": "6000", "scada/governors_mw": "1000"}, 1
+PIPED_DEMO_S = 40
 
 
 async def run_demo(console: Console, speed: float, seconds: float | None, http_port: int | None) -> None:
@@ -38,7 +45,7 @@ async def run_demo(console: Console, speed: float, seconds: float | None, http_p
         pdc = ReplayServer(restamped(lambda: iter(frames), loop=True), speed)
         pdc_port = await pdc.listen("127.0.0.1", 0)
         settings = [
-            f"system.critical_energy_mws={CRITICAL_MWS}",
+            *(f"system.{key}={value}" for key, value in LIMITS.items()),
             f"source.url=tcp://127.0.0.1:{pdc_port}",
             f"mqtt.url=mqtt://127.0.0.1:{broker_port}",
             f"http.listen=127.0.0.1:{free_port(DEFAULT_PORTS['http']) if http_port is None else http_port}",
@@ -47,18 +54,20 @@ async def run_demo(console: Console, speed: float, seconds: float | None, http_p
         def introduce(address: str) -> None:
             console.print(
                 f"Replaying a simulated 39-bus grid at {speed:g} times real time, with a grid-forming battery, an "
-                "unmetered unit and load.\nG9's PMU is lost from 12:06:10 to 12:06:40, and G5 trips at 12:07:00.\n"
+                "unmetered unit and load.\nG9's PMU is lost from 12:06:10 to 12:06:40, and G5 trips at 12:07:00. "
+                "Its schedule leaves too little on line from 03:00 to 04:00.\n"
                 f"  live page  {address}/\n  metrics    {address}/metrics\n"
                 f"  PDC        tcp://127.0.0.1:{pdc_port}\n"
                 f"  broker     mqtt://127.0.0.1:{broker_port}, topics swingwatch/v1/demo/#\n"
                 f"It stops {f'after {seconds:g} s' if seconds else 'on Ctrl-C'}. An MQTT subscriber receives:\n"
             )
 
+        site = load_site(site_file, settings)
         async with aiomqtt.Client("127.0.0.1", broker_port) as client:
             await client.subscribe([("swingwatch/v1/demo/period", 1), ("swingwatch/v1/demo/event", 1)])
             await until_first_ends(
                 _play_the_control_system(client),
-                run_service(load_site(site_file, settings), site_file, introduce, settings),
+                run_service(site, site_file, introduce, settings),
                 pdc.play(),
                 _show(console, client, site, true_h_s),
                 asyncio.sleep(seconds or 1e9),
@@ -68,6 +77,7 @@ async def run_demo(console: Console, speed: float, seconds: float | None, http_p
 def _write_site_file(folder: Path) -> Path:
     site_file = folder / "demo.toml"
     site_file.write_bytes((ASSETS / "demo.toml").read_bytes() + (ASSETS / "demo-rest.toml").read_bytes())
+    (folder / "schedule.csv").write_text(demo_schedule(), "utf-8")
     return site_file
 
 
@@ -86,9 +96,6 @@ async def _show(console: Console, client: aiomqtt.Client, site: Site, true_h_s: 
             console.print(period_table(PeriodResult.model_validate(payload), site, true_h_s), "")
         else:
             console.print(json.dumps(payload) + "\n", soft_wrap=True)
-
-
-PIPED_DEMO_S = 40
 
 
 def demo(

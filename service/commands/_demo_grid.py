@@ -1,6 +1,7 @@
-"""The demo's stream: the bundled recording, with a grid-forming battery added and one PMU lost for a while."""
+"""The demo's stream, which is the bundled recording with a battery added and a PMU lost, and its schedule."""
 
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,23 @@ BATTERY_H_S, BATTERY_D_PU, BATTERY_X_PU, BATTERY_OUTPUT_PU, NOISE_PU = 4.0, 50.0
 BATTERY_BUS = "PLANT G2"
 LOST_STATION, LOST_S = "PLANT G9", (130, 160)  # from the recording's start
 MARKED_INVALID = 0x8000
+FIRST_DAY, SCHEDULED_DAYS = (
+    datetime(2026, 3, 2),
+    60,
+)  # the recording's day, and three days of the demo at its usual speed
+DAYTIME_MW = {
+    "G1": 395,
+    "G2": 570,
+    "G3": 630,
+    "G4": 585,
+    "G5": 455,
+    "G6": 625,
+    "G7": 510,
+    "G8": 285,
+    "G9": 695,
+    "G10": 510,
+}
+IDLE_HOURS = {"G3": (23, 0, 1, 2, 3, 4, 5), "G7": (3,)}
 
 
 def battery_current_pu(
@@ -59,3 +77,16 @@ def demo_frames(recording: Path, battery: Generator, nominal_hz: int) -> list[tu
     station = replace(recorded.stations[bus], name=battery.station, idcode=max(s.idcode for s in recorded.stations) + 1)
     configuration = replace(recorded, stations=(*recorded.stations, station), frames=b"")
     return [(configuration, frame) for frame in DataLayout(configuration).encode(Samples(configuration, **arrays))]
+
+
+def demo_schedule() -> str:
+    """Each day is the same: the demand follows a sine, one unit stops for the night, and a second for an hour."""
+    lines = [",".join(["time", *DAYTIME_MW, "Battery", "Hydro", "demand_mw", "Governors"])]
+    for hour in range(24 * SCHEDULED_DAYS):
+        ratio = 0.97 + 0.05 * np.cos(2 * np.pi * (hour - 15.5) / 24)
+        output_mw = [
+            0 if hour % 24 in IDLE_HOURS.get(name, ()) else round(ratio * mw) for name, mw in DAYTIME_MW.items()
+        ]
+        row = FIRST_DAY + timedelta(hours=hour), *output_mw, 120, "on", round(6000 * ratio), 1000
+        lines.append(",".join(map(str, row)))
+    return "\n".join(lines)
