@@ -17,7 +17,7 @@ from swingwatch.service.commands.common import (
 )
 from swingwatch.service.live import has_long_names
 from swingwatch.service.outputs import read_password, tls_context
-from swingwatch.service.pipeline import Aligner, Binding, Coverage, Doubles, Wiring, admit_rate
+from swingwatch.service.pipeline import Aligner, Binding, Coverage, DuplicateUnits, Wiring, admit_rate
 from swingwatch.service.site import (
     Site,
     Source,
@@ -46,9 +46,9 @@ async def _configurations(site: Site, source: Source) -> list[Configuration] | s
     return list(found.values())
 
 
-async def _doubles_in_data(site: Site, sources: list[Source], seconds: float) -> Doubles:
+async def _duplicates_in_data(site: Site, sources: list[Source], seconds: float) -> DuplicateUnits:
     aligner = Aligner(site, [source.label for source in sources])
-    aligner.doubles.logs = False
+    aligner.duplicates.logs = False
 
     async def take(source: Source) -> None:
         with suppress(LinkError):
@@ -58,23 +58,23 @@ async def _doubles_in_data(site: Site, sources: list[Source], seconds: float) ->
 
     await asyncio.gather(*map(take, sources))
     aligner.flush()
-    return aligner.doubles
+    return aligner.duplicates
 
 
-async def _doubles(
-    site: Site, by_names: Doubles, sources: list[Source], seconds: float | None
+async def _duplicates(
+    site: Site, by_names: DuplicateUnits, sources: list[Source], seconds: float | None
 ) -> tuple[list[str], list[str]]:
     """Problems and notes. Unasked, data is taken only where it comes to this connection alone, or comes anyway."""
     if seconds is None:
         sources = [source for source in sources if source.scheme != "udp" and not source.data_url]
     if not (seconds or by_names.pairs):
         return [], []
-    doubles = await _doubles_in_data(site, sources, seconds or PHASES_S)
-    return doubles.sure(), doubles.likely() + by_names.named(except_for=doubles.judged)
+    duplicates = await _duplicates_in_data(site, sources, seconds or PHASES_S)
+    return duplicates.sure(), duplicates.likely() + by_names.named(except_for=duplicates.judged)
 
 
 async def check_site(site: Site, site_file: Path, seconds: float | None = None) -> list[str]:
-    """Notes for the user. What is wrong raises InputError. `seconds` of data are searched for doubles."""
+    """Notes for the user. What is wrong raises InputError. `seconds` of data are searched for duplicates."""
     problems, notes = [], []
     if site.system.network:
         buses = load_network(site.system.network).buses
@@ -94,13 +94,17 @@ async def check_site(site: Site, site_file: Path, seconds: float | None = None) 
     if configurations:
         wiring = Wiring(site)
         silent = [source.label for source, answer in zip(site.source, answers, strict=True) if isinstance(answer, str)]
-        bindings, by_names = [Binding(wiring, configuration) for configuration in configurations], Doubles(wiring)
+        bindings, by_names = (
+            [Binding(wiring, configuration) for configuration in configurations],
+            DuplicateUnits(wiring),
+        )
         coverage = Coverage(wiring, bindings, silent)
         by_names.bind(bindings)
-        sure, unsure = await _doubles(site, by_names, [s for s in site.source if s.label not in silent], seconds)
+        sure, unsure = await _duplicates(site, by_names, [s for s in site.source if s.label not in silent], seconds)
         problems += [*coverage.faults().values(), *sure]
         notes += unsure
-        notes.append(f"{len(site.generator) - len(coverage.unbound)} generators were found in the streams.")
+        found = sum(k not in coverage.unbound for k in range(len(site.generator)))
+        notes.append(f"{found} generators were found in the streams.")
     if problems:
         raise problems_in(site_file, problems)
     load_divider(site)

@@ -24,8 +24,11 @@ def amperes_as_analysed(name, generators):
     aligner, seconds = Aligner(site), []
     for sender, event in read_recording(EXPORTS / name, site.csv_options()):
         seconds += aligner.feed("file", sender, event) if isinstance(event, Samples) else []
-    (block,) = [*seconds, *aligner.flush()][0].blocks.values()
-    return [level(block.phasors[:, k, 1]) for k in range(len(filled))], aligner.tallies["file"].dropped
+    first = [*seconds, *aligner.flush()][0]
+    (block,) = first.blocks.values()
+    return [level(block.phasors[:, k, 1] * first.bases[k, 1]) for k in range(len(filled))], aligner.tallies[
+        "file"
+    ].dropped
 
 
 @pytest.mark.parametrize(
