@@ -8,13 +8,13 @@ from aiohttp import web
 from pydantic_core import to_json
 
 from swingwatch.service.base import InputError, near_matches, parse_time_s
-from swingwatch.service.pipeline import State
 from swingwatch.service.results import LEFT_OUT_OF_HISTORY, Json, PeriodTotals, as_json
+from swingwatch.service.status import Status
 from swingwatch.service.store import History, Window
 
 from ._openapi import DEFAULT_LIMIT, MAX_LIMIT, MAX_POINTS, openapi
 from ._replies import StoreReplies
-from .page import chart_data, disturbance_list, event_page, outlook_data, outlook_of, unit_chart_data
+from .page import chart_data, disturbance_list, event_page, outlook_data, unit_chart_data
 
 
 def _time_s(key: str, text: str | None) -> float | None:
@@ -53,8 +53,8 @@ def _text(item: Json, left_out: tuple[str, ...] = ()) -> str:
 class Api:
     """The handlers of the routes that give stored results, events and disturbances, and the outlook."""
 
-    def __init__(self, state: State, history: History) -> None:
-        self._state, self._history, self._reader = state, history, history.reader
+    def __init__(self, status: Callable[[], Status], history: History) -> None:
+        self._status, self._history, self._reader = status, history, history.reader
         self._replies = StoreReplies(history)
 
     def routes(self) -> list[web.RouteDef]:
@@ -89,7 +89,7 @@ class Api:
         window = _window(request, thinned=True)
         if (full := request.query.get("full", "false").lower()) not in ("true", "false", "1", "0"):
             raise web.HTTPBadRequest(text="full takes true or false\n")
-        asked, known = request.match_info["name"], sorted(g.name for g in self._state.site.generator)
+        asked, known = request.match_info["name"], sorted(g.name for g in self._status().site.generator)
         name = await self._present_name(asked)
         if name not in known and name not in await self._replies.read(self._reader.names):
             raise web.HTTPNotFound(text=f"no such generator; {near_matches(asked[:255], known)}\n")
@@ -115,7 +115,7 @@ class Api:
         return await self._replies.send(request, pieces)
 
     async def _outlook(self, request: web.Request) -> web.StreamResponse:
-        if not (outlook := outlook_of(self._state)):
+        if not (outlook := self._status().outlook):
             raise web.HTTPNotFound(text="there is no outlook: the site file has no [outlook], or it is not read yet\n")
         return await self._json(request, lambda: as_json(outlook))
 
@@ -140,7 +140,7 @@ class Api:
         return await self._json(request, partial(disturbance_list, self._reader, _window(request).until_s))
 
     async def _outlook_chart(self, request: web.Request) -> web.StreamResponse:
-        return await self._json(request, partial(outlook_data, outlook_of(self._state)))
+        return await self._json(request, partial(outlook_data, self._status().outlook))
 
     async def _fit(self, request: web.Request) -> web.StreamResponse:
         if fit := await self._replies.read(lambda: self._history.fit(request.match_info["name"])):
@@ -155,7 +155,7 @@ class Api:
 
     async def _present_name(self, name: str) -> str:
         """A former name leads to the generator, also once `former_name` has left the site file."""
-        site = self._state.site
+        site = self._status().site
         if any(unit.name == name for unit in site.units):
             return name
         renamed = next((g.name for g in site.generator if g.former_name == name), None)

@@ -1,6 +1,6 @@
 """The live page: one HTML document with its scripts and styles inside, and the data that it draws."""
 
-from ._data import outlook_data, outlook_of, page_data
+from ._data import outlook_data, page_data
 from ._document import PAGE, content_policy
 from ._past import chart_data, disturbance_list, event_page, unit_chart_data
 
@@ -11,7 +11,6 @@ __all__ = [
     "disturbance_list",
     "event_page",
     "outlook_data",
-    "outlook_of",
     "page_data",
     "unit_chart_data",
 ]

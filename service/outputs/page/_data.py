@@ -5,38 +5,22 @@ from collections.abc import Iterator
 
 from swingwatch.service.base import parse_time_s
 from swingwatch.service.fleet import disagrees_with_nameplate
-from swingwatch.service.pipeline import State
-from swingwatch.service.results import (
-    Json,
-    OutlookResult,
-    OutlookRow,
-    SystemTotals,
-    UnseenCause,
-    as_json,
-    rounded,
-)
+from swingwatch.service.results import Json, Observed, OutlookResult, OutlookRow, SystemTotals, UnseenCause, rounded
+from swingwatch.service.site import Generator
+from swingwatch.service.status import Status
 
 STALE_S = 3  # without a second of data; a healthy stream's come one apart
 _LEVELS = {"critical_energy_mws", "warning_energy_mws", "rocof_limit_hz_per_s", "nadir_limit_hz"}
-_OF_AN_AREA = {
-    "name",
-    "alarm",
-    "critical_energy_mws",
-    "kinetic_energy_mws",
-    "kinetic_energy_interval_mws",
-    "unknown_mva",
-}
+_OBSERVED = {*Observed.model_fields, "above_observed"}
+_OF_AN_AREA = "kinetic_energy_mws", "kinetic_energy_interval_mws", "unknown_mva"
 _OF_A_RESULT = "status", "reason", "h_s", "h_interval_s"
 
 
-def outlook_of(state: State) -> OutlookResult | None:
-    return getattr(state, "outlook", None)
-
-
-def page_data(state: State) -> Json:
-    site, outlook, age_s = state.site, outlook_of(state), state.data_age_s
-    live, now_s = state.live() if state.second else None, _now_s(state)
-    reviews = [event.time for event in state.events if event.type == "disturbance"]
+def page_data(status: Status) -> Json:
+    site, snapshot, outlook, age_s = status.site, status.snapshot, status.outlook, status.data_age_s
+    live, now_s, result = snapshot.live, _now_s(status), status.current_result
+    reviews = [event.time for event in status.events if event.type == "disturbance"]
+    at_risk = [row for row in outlook.rows if row.start == outlook.first_at_risk] if outlook else []
     return {
         "name": site.system.name,
         "period_s": site.system.period_s,
@@ -45,30 +29,28 @@ def page_data(state: State) -> Json:
         "has_reserves": bool(site.reserve),
         "now_s": now_s,
         "data_age_s": age_s,
-        "receiving": state.receiving and age_s is not None and age_s < STALE_S,
-        "problems": state.problems(),
-        "troubles": list(state.troubles().values()),
-        "period_end": state.result and state.result.end,
-        "result_is_current": state.current_result is not None,
-        "overdue": state.is_overdue,
+        "receiving": status.receiving and age_s is not None and age_s < STALE_S,
+        "problems": status.problems,
+        "troubles": list(status.troubles.values()),
+        "period_end": status.result and status.result.end,
+        "result_is_current": status.result_is_current,
+        "overdue": status.is_overdue,
         "live": live and live.model_dump(include={"time", "frequency_hz", "units_online", "units_unseen"}),
-        "system": state.system,
-        "areas": [area.model_dump(include=_OF_AN_AREA) for area in state.areas],
-        "islands": live.islands if live else (),
-        "at_risk": next((_outlook_step(row) for row in outlook.rows if row.start == outlook.first_at_risk), None)
-        if outlook
-        else None,
-        "trace": [{"time_s": time_s} | drawn(system) for time_s, system in state.trace.points],
-        "trace_step_s": state.trace.step_s,
-        "units": list(_units(state, now_s)),
+        "system": snapshot.system.model_dump() | (result.system.model_dump(include=_OBSERVED) if result else {}),
+        "areas": list(_areas(status)),
+        "islands": snapshot.islands,
+        "at_risk": _outlook_step(at_risk[0]) if at_risk else None,
+        "trace": [{"time_s": time_s} | drawn(system) for time_s, system in status.trace],
+        "trace_step_s": status.trace_step_s,
+        "units": list(_units(status, now_s)),
         "causes": {cause.value: cause.wording for cause in UnseenCause},
         "sources": [
-            {"name": label, "problem": health.problem, "frames": health.tally.frames, "dropped": health.dropped_frames}
-            for label, health in state.sources.items()
+            {"name": label, "problem": source.problem, "frames": source.frames, "dropped": source.dropped_frames}
+            for label, source in status.sources.items()
         ],
         # The page reads a list again when its mark here changes.
         "changes": {
-            "events": [(event.time, event.type, getattr(event, "generator", None)) for event in state.events],
+            "events": [(event.time, event.type, getattr(event, "generator", None)) for event in status.events],
             "disturbances": reviews[-1] if reviews else None,
             "outlook": outlook and str(hash(outlook)),
         },
@@ -109,35 +91,47 @@ def _outlook_step(row: OutlookRow) -> Json:
     }
 
 
-def _now_s(state: State) -> float:
+def _now_s(status: Status) -> int:
     """PMU time, carried on by the host's clock while no data comes."""
-    if state.second:
-        return state.second.time_s + 1 + int(state.data_age_s or 0)
-    if state.result and state.result_at_s:
-        return parse_time_s(state.result.end) + max(0, int(time.time() - state.result_at_s))
+    if status.snapshot.time_s is not None:
+        return status.snapshot.time_s + int(status.data_age_s or 0)
+    if status.result and status.result_at_s:
+        return round(parse_time_s(status.result.end) + max(0, time.time() - status.result_at_s))
     return int(time.time())
 
 
-def _units(state: State, now_s: float) -> Iterator[Json]:
-    site, roster = state.site, state.roster
-    results = {result.name: result for result in state.result.generators} if state.result else {}
-    result_age_s = max(0, now_s - parse_time_s(state.result.end)) if state.result else 0
-    for k, unit in enumerate(site.units):
-        former_name = getattr(unit, "former_name", None)
+def _areas(status: Status) -> Iterator[Json]:
+    levels_mws = {area.name: area.critical_energy_mws for area in status.site.area}
+    for name, figures in status.snapshot.area_energies():
+        standing = {"alarm": status.snapshot.area_alarm(name), "critical_energy_mws": levels_mws.get(name)}
+        yield {"name": name} | standing | {key: figures[key] for key in _OF_AN_AREA}
+
+
+def _units(status: Status, now_s: int) -> Iterator[Json]:
+    states, inertia = status.snapshot.units, status.snapshot.inertia
+    results = {result.name: result for result in status.result.generators} if status.result else {}
+    for k, unit in enumerate(status.site.units):
         row: Json = {
             "name": unit.name,
-            "former_name": former_name,
             "area": unit.area,
-            "kind": getattr(unit, "kind", "unmetered"),
+            "kind": "unmetered",
             "rating_mva": unit.rating_mva,
             "nameplate_h_s": unit.nameplate_h_s,
-            "presence": roster.state(k),
-            "was_online": bool(roster.online[k]) if roster.known[k] else None,
-            "output_mw": rounded(roster.current_output_mw(k)),
+            "presence": states.presence(k),
+            "cause": states.unseen_cause(k),
+            "was_online": bool(states.online[k]) if states.known[k] else None,
+            "separated": bool(states.island[k] > 0),
+            "output_mw": rounded(states.current_output_mw(k)),
         }
-        if result := results.get(unit.name) or results.get(former_name or ""):
-            row |= {key: getattr(result, key) for key in _OF_A_RESULT}
-            if tracked := result.tracked:
-                row["tracked"] = as_json(tracked) | {"age_s": (tracked.age_s or 0) + result_age_s}
-            row["off_nameplate"] = disagrees_with_nameplate(tracked, unit.nameplate_h_s)
+        if isinstance(unit, Generator):
+            tracked = inertia.tracked(k, now_s)
+            row |= {
+                "kind": unit.kind,
+                "former_name": unit.former_name,
+                "tracked": tracked,
+                "least_h_s": rounded(inertia.least_h_s(k)),
+                "off_nameplate": disagrees_with_nameplate(tracked, unit.nameplate_h_s),
+            }
+            if result := results.get(unit.name) or results.get(unit.former_name or ""):
+                row |= {key: getattr(result, key) for key in _OF_A_RESULT}
         yield row

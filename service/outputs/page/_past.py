@@ -14,7 +14,7 @@ STEPS = 400  # about one for every three pixels
 UNIT_PERIODS = 2100  # an odd period is what the user looks for, so a week of five-minute ones is given whole
 EVENTS, DISTURBANCES, MARKS = 1000, 20, 200
 _DRAWN_OF_A_UNIT = "start", "end", "status", "h_s", "h_interval_s", "tracked", "nameplate_h_s"
-_LISTED_OF_A_DISTURBANCE = "time", "kind", "cause", "loss_mw", "nadir_hz", "rocof_hz_per_s"
+_LISTED_OF_A_DISTURBANCE = "time", "kind", "cause", "loss_mw", "nadir_hz", "fault", "confirmed"
 
 
 def chart_data(reader: Reader, window: Window) -> Json:

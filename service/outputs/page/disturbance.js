@@ -6,7 +6,10 @@ const VERDICTS = {
   current_limit: ["current limit", "bad"], unknown: ["unknown", "muted"],
 };
 
-function headline({ kind, cause, loss_mw: lossMw }) {
+const headline = (review) => `${happening(review)}${review.fault && review.kind !== "fault" ? ", with a fault" : ""}${
+  review.confirmed === false ? " (not confirmed by the grid)" : ""}`;
+
+function happening({ kind, cause, loss_mw: lossMw }) {
   if (kind !== "loss" && kind !== "gain") return joined([{ split: "Split", fault: "Fault", swing: "Swing" }[kind] ?? kind, cause], " at ");
   const size = lossMw == null ? "" : ` of ${cause ? "" : "about "}${number(Math.abs(lossMw))} MW`;
   return `${kind === "loss" ? "Loss" : "Gain"}${size}${cause ? ` at ${cause}` : ", cause not metered"}`;
@@ -108,7 +111,7 @@ function drawReview(review) {
   byId("review-summary").replaceChildren(...review.summary.map((textContent) => element("p", { textContent })));
   const tables = {
     "review-sources": review.sources.map((one) => [
-      SPANS[one.span] ?? one.span, ...[one.rotors_mw, one.governors_mw, one.infeeds_mw, one.rest_mw].map((mw) => figureCell(number(mw))),
+      SPANS[one.span] ?? one.span, ...[one.lost_mw, one.rotors_mw, one.governors_mw, one.infeeds_mw, one.rest_mw].map((mw) => figureCell(number(mw))),
       figureCell(one.voltage_change_ratio == null ? "-" : `${number(100 * one.voltage_change_ratio, 2)} %`),
     ]),
     "review-areas": [...review.areas, ...review.islands].map((one) => [

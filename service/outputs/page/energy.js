@@ -76,11 +76,15 @@ function storedStep(step) {
 }
 
 // A point of the trace holds until the next, unless that is so late that data was missing.
-function traceSteps({ trace, trace_step_s: stepS, live }) {
+// The observed energy comes once a period: it is drawn over that period, and the newest up to now.
+function traceSteps({ trace, trace_step_s: stepS, live, system }, periods) {
+  let at = 0;
   return trace.map((point, k) => {
+    while (periods[at]?.to_s < point.time_s) at += 1;
+    const observed = periods[at] ? periods[at].from_s < point.time_s ? periods[at].observed : null : system.observed_energy_interval_mws;
     const nextS = trace[k + 1]?.time_s ?? (live ? seconds(live.time) + 1 : Infinity);
     const toS = nextS > point.time_s && nextS - point.time_s <= 2 * stepS ? nextS : point.time_s + 1;
-    return { fromS: point.time_s - 1, toS: toS - 1, values: energyValues(point), about: datedSpan(point.time_s - 1, toS - 1) };
+    return { fromS: point.time_s - 1, toS: toS - 1, values: energyValues({ ...point, observed }), about: datedSpan(point.time_s - 1, toS - 1) };
   });
 }
 
@@ -111,7 +115,7 @@ function outlookRows({ now_s: nowS, changes, levels, at_risk: firstAtRisk }, ran
 
 function showEnergy(range) {
   const { data } = view, stored = storedEnergy.get(range.key, `${data.period_end} ${data.changes.disturbances}`);
-  const fine = traceSteps(data), fineFromS = fine[0]?.fromS ?? Infinity, fineToS = fine.at(-1)?.toS ?? Infinity;
+  const fine = traceSteps(data, stored?.steps ?? []), fineFromS = fine[0]?.fromS ?? Infinity, fineToS = fine.at(-1)?.toS ?? Infinity;
   const periods = (stored?.steps ?? []).map(storedStep);
   const xRange = stored && drawnRange(range, stored.first_s, fineFromS);
   const steps = [...periods.filter(({ fromS }) => fromS < fineFromS), ...fine, ...periods.filter(({ fromS }) => fromS >= fineToS)]

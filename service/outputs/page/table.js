@@ -1,6 +1,6 @@
 // The units' table. Unless the user sorts it, what needs attention comes first.
 const FIRST_ROWS = 100;
-const RANKS = ["lately offline", "unseen", "held", "no estimate", "off nameplate", "unconfirmed", "uncertain", "waiting", "ok", "other", "offline"];
+const RANKS = ["lately offline", "unseen", "separated", "held", "no estimate", "off nameplate", "unconfirmed", "uncertain", "waiting", "ok", "other", "offline"];
 const LAST_URGENT = RANKS.indexOf("uncertain");
 
 // The word for its state, that word's colour, its rank, and why.
@@ -21,9 +21,10 @@ function standing(unit) {
   return unit.status === "ok" ? ["ok", "good", "ok"] : ["waiting", "muted", "waiting"];
 }
 
-// What is amiss with its tracked H, whatever its state: a rank, a mark beside its state, and why.
-function remarks({ tracked, off_nameplate: offNameplate }) {
+// What else is amiss, whatever its state: a rank, a mark beside its state, and why.
+function remarks({ tracked, off_nameplate: offNameplate, separated, presence }) {
   return [
+    separated && presence === "online" && ["separated", "other island", "it is in another island, and not in the total"],
     tracked?.rise_held && ["held", "rise held", "its H rose too far to be believed, and the lower bound leaves the rise out until swingwatch reset"],
     offNameplate && ["off nameplate", "≠ nameplate", "its tracked H disagrees with its nameplate"],
     tracked?.unconfirmed && ["unconfirmed", "old H", "no fit has confirmed its tracked H for too long, so it does not count as measured"],
@@ -53,7 +54,7 @@ const COLUMNS = [
     title: "95 % interval", className: "figure wide", text: (unit) => span(unit.h_interval_s, 2), ...ofResult,
     key: (unit) => unit.h_interval_s && unit.h_interval_s[1] - unit.h_interval_s[0],
   },
-  { ...figures("Tracked", "tracked_h_s", 2), tone: (unit) => (unit.marks.length ? "warn" : "") },
+  { ...figures("Tracked", "tracked_h_s", 2), tone: (unit) => (unit.off_nameplate || unit.tracked?.rise_held ? "warn" : "") },
   {
     title: "Age", className: "figure age", key: (unit) => unit.age_s, tone: (unit) => (unit.tracked?.unconfirmed ? "warn" : "muted"),
     text: (unit) => (unit.age_s == null ? "-" : duration(unit.age_s)),

@@ -75,7 +75,10 @@ def sized(request, page):
 
 
 def visit(page, service, keys=""):
-    page.goto(f"http://{service.address}/#{keys}")
+    if service.address in page.url:  # the driver of Firefox waits for a load, which a new fragment does not bring
+        page.evaluate("keys => { location.hash = keys; }", keys)
+    else:
+        page.goto(f"http://{service.address}/#{keys}")
     settled(page)
 
 
