@@ -29,7 +29,7 @@ def units_to_bring_on(
         if needed_mws is None:
             closes = False
             continue
-        short_mws = needed_mws - energy_mws[members] @ on[members]
+        short_mws = needed_mws - float(energy_mws[members] @ on[members])
         pools = [members[(allowed & ~on & (energy_mws > 0))[members]] for allowed in choices]
         pool = next((pool for pool in pools if energy_mws[pool].sum() >= short_mws), None)
         if pool is None:
@@ -47,5 +47,5 @@ def _fewest(energy_mws: NDArray[np.float64], short_mws: float) -> NDArray[np.int
     if short_mws <= 0:
         return order[:0]
     count = min(int(np.searchsorted(np.cumsum(energy_mws[order]), short_mws)), len(order) - 1)
-    enough = np.count_nonzero(energy_mws[order[count:]] >= short_mws - energy_mws[order[:count]].sum())
+    enough = int(np.sum(energy_mws[order[count:]] >= short_mws - energy_mws[order[:count]].sum()))
     return np.append(order[:count], order[count + max(enough, 1) - 1])

@@ -31,7 +31,7 @@ class Forecast:
     def rows(self, first: int = 0, stop: int | None = None) -> Iterator[OutlookRow]:
         held = None
         for k in range(len(self._schedule.start_s))[first:stop]:
-            demand_mw = self._value_mw(DEMAND, k, self._site.load and self._site.load.demand_mw)
+            demand_mw = self._value_mw(DEMAND, k, self._site.load.demand_mw if self._site.load else None)
             group = self._group(k, demand_mw)
             assessment = self._losses.assess(self._dispatch(k, group), self._feeds_mw(k), demand_mw, held=held)
             held = assessment.worst_unit
@@ -108,7 +108,7 @@ class Forecast:
             **figures,
             warning=group.is_below(system.warning_energy_mws) if system.warning_energy_mws else None,
             demand_mw=demand_mw,
-            unknown_mva=(group.counted_mva - group.valued_mva) @ group.on,
+            unknown_mva=float((group.counted_mva - group.valued_mva) @ group.on),
             areas=areas,
             at_risk=True if True in alarms else False if alarms == {False} else None,
             bring_on=tuple(layout.names[chosen]),

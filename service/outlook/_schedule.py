@@ -79,14 +79,14 @@ def _start_times(table: SavedTable, columns: list[int]) -> NDArray[np.int64]:
         raise ProtocolError("no row has a time")
     for row in np.flatnonzero(table.time_s < EARLIEST_S)[:1]:
         raise ProtocolError(f"{table.place(row, at)}: the time has no date; write it like 2026-03-02 18:00")
-    return np.unique(np.round(table.time_s[timed])).astype(np.int64)
+    return np.array(np.unique(np.round(table.time_s[timed])), np.int64)
 
 
 def _end_times(table: SavedTable, start_s: NDArray[np.int64], given_s: Array | None) -> NDArray[np.int64]:
     """A row holds until the next, and the last for as long as the shortest, unless a column gives the ends."""
     end_s = np.r_[start_s[1:], start_s[-1] + (np.diff(start_s).min() if len(start_s) > 1 else ONLY_ROW_S)]
     if given_s is None:
-        return end_s.astype(np.int64)
+        return np.array(end_s, np.int64)
     rows = np.flatnonzero(np.isfinite(table.time_s))
     at, given_s = np.searchsorted(start_s, np.round(table.time_s[rows])), np.round(given_s[rows])
     end_s[at] = np.nan_to_num(given_s)
@@ -95,7 +95,7 @@ def _end_times(table: SavedTable, start_s: NDArray[np.int64], given_s: Array | N
             f"{table.place(row, table.time_columns[0])}: each row must end after its start, with the others that "
             "start then, and by the next start; give every unit a row for each step"
         )
-    return end_s.astype(np.int64)
+    return np.array(end_s, np.int64)
 
 
 def _assemble(

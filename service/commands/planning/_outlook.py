@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from typer import Argument, Option
 
 from swingwatch.service.commands.common import Settings, SiteFile, out
@@ -44,9 +45,7 @@ def _inertia(site: Site, schedule: Schedule) -> FleetInertia:
         log.info("there is no store at %s, so every unit counts at its nameplate H", site.store.path)
     if end_s and inertia.tracks and schedule.start_s[0] - end_s > site.timing.unconfirmed_days * DAY_S:
         log.warning("the tracked H is that of %s, long before this schedule", timestamp(end_s))
-    runs = schedule.on.any(axis=0)[: len(site.units)]
-    if unknown := listed(
-        u.name for u, lacks in zip(site.units, runs & inertia.counted & ~inertia.has_h, strict=True) if lacks
-    ):
+    without_h = np.flatnonzero(inertia.counted & ~inertia.has_h)
+    if unknown := listed(site.generator[k].name for k in without_h if schedule.on[:, k].any()):
         log.warning("these have neither a tracked H nor nameplate_h_s, and count for nothing: %s", unknown)
     return inertia
