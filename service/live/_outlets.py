@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from swingwatch.service.base import until_first_ends
+from swingwatch.service.fleet import Monitor
 from swingwatch.service.outputs import Publisher, ResultStream, Sample, read_password, tls_context
-from swingwatch.service.pipeline import State
 from swingwatch.service.results import Event, Live
 from swingwatch.service.site import Site
 from swingwatch.service.store import History
 
-from ._memory import STATE_NOTE
+from ._restored import STATE_NOTE
 
 BROKER_GRACE_S = 10  # a reconnection is no reason to fail the probe
 
@@ -26,14 +26,14 @@ async def _keep_running(current: Callable[[], Publisher | ResultStream | None], 
 class Outlets:
     """Hands on what the service finds. None of its calls waits."""
 
-    def __init__(self, state: State, history: History, newest_s: int | None) -> None:
+    def __init__(self, monitor: Monitor, history: History, newest_s: int | None) -> None:
         """`newest_s` is the start of the newest stored result."""
-        self._state, self._history, self._newest_s = state, history, newest_s
+        self._monitor, self._history, self._newest_s = monitor, history, newest_s
         self._publisher: Publisher | None = None
         self._stream: ResultStream | None = None
         self._publisher_replaced, self._stream_replaced = asyncio.Event(), asyncio.Event()
         self._events: list[Event] = []
-        self.prepare(state.site)()
+        self.prepare(monitor.site)()
 
     def prepare(self, site: Site) -> Callable[[], None]:
         """Raises InputError, or gives the call that takes up the site's broker and its C37.118 output."""
@@ -53,11 +53,14 @@ class Outlets:
             tls_context(site.mqtt)
 
         def replace() -> None:
-            on_feed = self._state.take_feed
+            on_feed = self._take_feed
             self._publisher = Publisher(site, site.mqtt, self._history, self._newest_s, on_feed) if site.mqtt else None
             self._publisher_replaced.set()
 
         return replace
+
+    def _take_feed(self, topic: str, payload: bytes, retained: bool) -> None:
+        self._monitor.take_feed(topic, payload, retained, time.monotonic())
 
     def _prepare_stream(self, site: Site) -> Callable[[], None]:
         settings = site.pmu_output
@@ -86,7 +89,7 @@ class Outlets:
 
     def save(self) -> None:
         events, self._events = self._events, []
-        rows = self._history.add_events(events, {STATE_NOTE: self._state.remembered()})
+        rows = self._history.add_events(events, {STATE_NOTE: self._monitor.stored()})
         if self._publisher:
             self._publisher.events(rows)
 
@@ -118,7 +121,12 @@ class Outlets:
         yield "store_errors_total", (), history.errors
         yield "store_damaged_rows", (), len(history.reader.damaged)
         yield "store_set_aside_files", (), len(history.set_aside)
+        yield "standby", (), bool(publisher and publisher.stands_by)
+        if self._stream:
+            yield "pmu_output_clients", (), len(self._stream.server.receivers)
+            yield "pmu_output_dropped_clients_total", (), self._stream.server.dropped_count
         if publisher:
+            yield "peers", (), publisher.peers
             yield "mqtt_connected", (), publisher.connected
             yield "mqtt_backlog_periods", (), publisher.backlog
             yield from (("mqtt_dropped_total", (kind,), count) for kind, count in publisher.dropped.items())
