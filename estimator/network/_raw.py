@@ -120,6 +120,8 @@ class _Reader:
                 while "END OF" in line.upper() and self._at < len(self._lines) and self._lines[self._at][1] == line:
                     self._at += 1  # the same named end twice is a repeated row, not an empty section
                 return
+            if re.search(r"/\s*END OF .* DATA", line):  # or every later section would be taken for the one before
+                raise NetworkError(f"line {self._peek()[0]}: the end of a section must begin with 0")
             if not self._ended:
                 yield self._next(layout)
 

@@ -66,7 +66,7 @@ def unit_named(text: str) -> str:
     text = re.sub(r"(?i)(?<=.)[\s_,]*(rms|l-?n)$", "", text.strip())
     if between_lines := re.fullmatch(r"(?i)(k?V)[\s_,]*(l-?l|p-?p|ph-ph|line.to.line)", text):
         return unit_named(between_lines[1]) + BETWEEN_LINES
-    return UNITS.get(text.lower(), text)
+    return UNITS.get(text.lower().replace(" ", ""), text)
 
 
 def split_unit(name: str) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from ._vocabulary import KNOWN_WORDS, OTHER_MARKS, UNITS, tokenize
+from ._vocabulary import KNOWN_WORDS, OTHER_MARKS, QUANTITIES, UNITS, tokenize
 
 # A word ends where letters do, or where a capital follows a small letter. V or U may run into it, as in VLL.
 _START = r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=(?<![A-Za-z])[VUvu]))"
@@ -45,18 +45,24 @@ def is_peak(text: str) -> bool:
 
 
 def _after_the_quantity(word: re.Pattern[str], text: str) -> bool:
-    return any(re.search(_QUANTITY, text[: found.start()]) for found in word.finditer(text))
+    return any(map(_follows_a_quantity, word.finditer(text)))
+
+
+def _follows_a_quantity(word: re.Match[str]) -> bool:
+    return any(token.word in QUANTITIES for token in tokenize(word.string[: word.start()][-200:]))
 
 
 def is_qualifier(text: str) -> bool:
-    return bool(text) and not without_qualifiers(text).strip(" ,-_")
+    return bool(text) and without_qualifiers(f"V {text}").strip(" ,-_") == "V"
 
 
 def without_qualifiers(name: str) -> str:
     """A magnitude's name may have such words where its angle's has none."""
     plain = _OUTPUT.sub(r"\1", name)
-    for word in (_LINE_TO_LINE, _TO_NEUTRAL, _PHASE_TO_PHASE, _PEAK, _NO_NEWS):
+    for word in (_LINE_TO_LINE, _TO_NEUTRAL):
         plain = word.sub(" ", plain)
+    for word in (_PHASE_TO_PHASE, _PEAK, _NO_NEWS):
+        plain = word.sub(lambda found: " " if _follows_a_quantity(found) else found[0], plain)
     return name if plain == name else re.sub(r"[\s_,]*(\(\s*\)|\[\s*\])?\s[\s_,]*", " ", f"{plain} ").strip(" _,")
 
 

@@ -17,7 +17,7 @@ _TWO_LINES = re.compile(
     r"(?![a-z\d])",
     re.IGNORECASE,
 )
-_SURELY_TWO_LINES = "ab", "bc", "ca", "ry", "yb"  # V12 may be a bus, V_AC alternating, and V_ST a steam turbine's
+_SURELY_TWO_LINES = "ab", "bc", "ca", "ry"  # V12 may be a bus, V_AC alternating, and V_ST a steam turbine's
 
 
 def qualified(pairs: list[Pair], station: str, columns: Sequence[Column], findings: Findings) -> list[Pair]:

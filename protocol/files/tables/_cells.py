@@ -139,9 +139,11 @@ class Table(ABC):
         cells = pc.replace_substring(pc.replace_substring_regex(cells, "[\\s\xa0\u202f'\u2019]", ""), "\u2212", "-")
         self.find_decimal_mark(batch)
         mark, other = (",", ".") if self.decimal_mark == "," else (".", ",")
-        # In a recording, 1,900 among numbers with points is as likely to be a damaged cell.
-        fraction = f"([{mark}]\\d*)" + "?" * (self._is_mark_sure and not self.context.is_recording)
-        is_grouped = pc.match_substring_regex(cells, rf"^[+-]?[1-9]\d{{0,2}}([{other}]\d{{3}})+{fraction}$")
+        grouped = rf"^[+-]?[1-9]\d{{0,2}}([{other}]\d{{3}})+"
+        is_grouped = pc.match_substring_regex(cells, rf"{grouped}[{mark}]\d*$")
+        # In a recording, 1,900 among numbers such as 1.8 is more likely a damaged cell.
+        if pc.any(is_grouped).as_py() or (self._is_mark_sure and not self.context.is_recording):
+            is_grouped = pc.or_(is_grouped, pc.match_substring_regex(cells, f"{grouped}$"))
         cells = pc.if_else(is_grouped, pc.replace_substring(cells, other, ""), cells)
         if mark == ",":
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")

@@ -169,6 +169,11 @@ mpc.branch = [
 ];"""
 
 
+def test_a_damaged_end_of_a_section_is_not_read_past():
+    with pytest.raises(NetworkError, match="the end of a section must begin with 0"):
+        parse_raw(raw().replace("0\n0\n1,'1'", "0\nx0 / END OF FIXED SHUNT DATA\n1,'1'"))
+
+
 def test_matpower():
     network = parse_matpower(MATPOWER)
     assert ([b.impedance_pu for b in network.branches], network.machines[0].rating_mva) == (

@@ -25,6 +25,7 @@ def each_line(text, change):
 
 CLEAN = table()
 JSIS = "Time,A,A,A,A\nT,VPM,VPA,IPM,IPA\nsec,kV,DEG,AMP,DEG\n2026-03-14 12:00:00,v,v,i,i"
+THOUSANDS = re.sub(r",(\d{3})(\d{3}\.\d+)", r',"\1,\2"', CLEAN)
 SAME = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
@@ -44,7 +45,7 @@ SAME = {
     "a line break in a name": CLEAN.replace("VoltageMag", '"Voltage\nMag"'),
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n"),
     "a repeated header": CLEAN.replace("\n2026-03-14 12:00:01.000", f"\n{HEADER}\n2026-03-14 12:00:01.000"),
-    "thousands marks": re.sub(r",(\d{3})(\d{3}\.\d+)", r',"\1,\2"', CLEAN),
+    "thousands marks": THOUSANDS,
     "a time column of any name": CLEAN.replace("Timestamp", "Date\fTime"),
     "a zone": table(time=lambda t: iso(t + timedelta(hours=2)).replace(" ", "T") + "+02:00"),
     "month first": table(time=lambda t: t.strftime("%m/%d/%Y %I:%M:%S.%f %p")),
@@ -111,6 +112,11 @@ def test_a_time_beyond_all_reason_costs_one_row(tmp_path, cell):
     lines = SAME["spreadsheet days"].splitlines(keepends=True)
     lines[8] = cell + lines[8][lines[8].index(",") :]
     np.testing.assert_allclose(read(tmp_path, "".join(lines))[2], np.delete(PHASORS[:COUNT], 7, axis=0), rtol=2e-6)
+
+
+def test_a_whole_number_among_others_with_thousands_marks(tmp_path):
+    text = THOUSANDS.replace(f"{VALUES[7, 0]:,.6f}", "200,001")
+    assert abs(read(tmp_path, text)[2][7, 0]) == pytest.approx(200_001)
 
 
 def test_a_last_row_cut_short_is_not_taken_for_a_number(tmp_path):
