@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ._event import Event
-from ._frequency import centre_of_inertia_hz, smoothed, value_at
-from ._record import Array, Columns, Record, mean
+from ._frequency import ROCOF_S, centre_of_inertia_hz, smoothed, value_at
+from ._record import Array, Columns, Record, bridged, mean
 
 TYPICAL_H_S = 4.0  # only ever a weight in a mean of frequencies
-TRACE_SMOOTHING_S = 0.25
+TRACE_SMOOTHING_S, DROPOUT_S = 0.25, 3
 # The load's change for a change of the PMUs' voltage, both relative: least, usual, most. Loads see more of a dip than
 # generators do, whose exciters hold their voltage.
 LOAD_BY_VOLTAGE = 0.2, 1.0, 3.0
@@ -69,15 +69,20 @@ class Balance:
             frequency_hz, weights_mws[columns], terminals.machine[columns], share * elsewhere_mws
         )
 
+    def _bridged(self, signal: Array) -> Array:
+        """Across a PMU's dropout, so that its unit's part does not pass to the rest. A step cannot be bridged."""
+        first = self._record.frames(self._event.start, 0, ROCOF_S).stop
+        return np.vstack([signal[:first], bridged(signal[first:], DROPOUT_S * self._record.per_s)])
+
     @cached_property
     def given_mw(self) -> Array:
         """Every terminal's change of power."""
-        return self._record.power_mw - self._record.before(self._record.power_mw, self._event.start)
+        return self._bridged(self._record.power_mw) - self._record.before(self._record.power_mw, self._event.start)
 
     @cached_property
     def voltage_ratio(self) -> Array:
         """The mean change of the PMUs' voltages."""
-        voltage_pu = self._record.magnitude_pu[:, np.setdiff1d(self.columns, self._causes)]
+        voltage_pu = self._bridged(self._record.magnitude_pu[:, np.setdiff1d(self.columns, self._causes)])
         return mean(voltage_pu / self._record.before(voltage_pu, self._event.start), axis=1) - 1
 
     def mean_over(self, signal: Array, from_s: float, to_s: float) -> Array:
@@ -110,12 +115,12 @@ class Balance:
         given_mw = smoothed(self.given_mw, TRACE_SMOOTHING_S * self._record.per_s)
         return self._add_up(given_mw, *map(self.slowing_trace_per_s, (self._unit_frequency_hz, self.frequency_hz)))
 
-    @property
+    @cached_property
     def _unit_frequency_hz(self) -> Array:
-        return self._event.frequency_hz[:, self._units]
+        return self._bridged(self._event.frequency_hz[:, self._units])
 
     def _add_up(self, given_mw: Array, own_slowing: Array, grid_slowing: Array) -> Sources:
-        """A unit with a gap in its samples counts, for so long, as one with no PMU."""
+        """A unit with a long gap in its samples counts, for so long, as one with no PMU."""
         energy_mws = np.nan_to_num(self._energies.metered_mws[self._units])
         beyond_mw = given_mw[..., self._units] - energy_mws * own_slowing
         seen_mws = energy_mws * ~np.isnan(beyond_mw)

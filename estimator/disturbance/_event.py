@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ._frequency import together_after, together_before
+from ._frequency import angles_are_relative, together_after, together_before
 from ._onsets import (
     fault_frame,
     frequency_moved,
@@ -36,6 +36,7 @@ class Event:
     gradual: bool  # nothing jumped at the start
     confirmed: bool  # whether more than the causes' own currents shows it
     start_seen: bool  # else it began in a gap, and `start` is only near it
+    relative_angles: bool  # then no frequency is known
     frequency_hz: Array  # of every terminal, and of each machine at its rotor
     before: Columns  # the terminals of the grid, or the island, in which it happened
     islands: tuple[Columns, ...]  # those of them that stayed on line, by island
@@ -86,6 +87,8 @@ def identify(
     if abs(sum(step.loss_mw for step in steps)) < thresholds.power_step_mw:
         steps = steps if moved and _explain(record, start, steps, stayed) else []
     sudden = fault is not None or (any(step.sudden for step in steps) if steps else jolt is not None)
+    if relative := angles_are_relative(record, frequency_hz, start, stayed):
+        frequency_hz, change_hz, islands = np.full_like(frequency_hz, np.nan), 0.0, [stayed]
     event = Event(
         start,
         _kind(len(islands) > 1, steps, fault is not None, change_hz if moved else 0),
@@ -93,7 +96,8 @@ def identify(
         faulted=fault is not None,
         gradual=not sudden,
         confirmed=not (steps and sudden) or _confirmed(record, steps, change_hz, thresholds),
-        start_seen=not np.isnan(frequency_hz[record.frames(start, -0.2, 0.2)][:, before]).all(axis=1).any(),
+        start_seen=not np.isnan(record.magnitude_pu[record.frames(start, -0.2, 0.2)][:, before]).all(axis=1).any(),
+        relative_angles=relative,
         frequency_hz=frequency_hz,
         before=before,
         islands=tuple(islands),

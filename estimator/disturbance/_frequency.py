@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ._record import BEFORE_S, Array, Columns, Mask, Record, bridged, mean, median
+from ._record import BEFORE_S, Array, Columns, Mask, Record, bridged, highest, lowest, mean, median
 
 ROCOF_S, REVIEW_S, SETTLED_FROM_S = 0.5, 30, 20
 NADIR_SMOOTHING_S = 0.5
+MOST_H_S = 30
 APART_HZ, APART_TURNS = 0.01, 0.25  # between islands: of frequency, and of angle since the disturbance
 
 
@@ -72,6 +73,29 @@ def figures(record: Record, frequency_hz: Array, start: int, sign: float) -> Fre
         extreme_hz,
         extreme_s,
     )
+
+
+def angles_are_relative(record: Record, frequency_hz: Array, start: int, columns: Columns) -> bool:
+    """Whether a historian gave the angles against one bus, or against their mean, which hides the frequency.
+
+    Either one angle stands still while its voltage moves, or the machines give much energy and hardly slow down.
+    """
+    near = record.frames(start, -1, 2)
+    angle_rad, voltage_pu = np.angle(record.voltage_pu[near][:, columns]), record.magnitude_pu[near][:, columns]
+    if np.any((highest(angle_rad) - lowest(angle_rad) < 1e-6) & (highest(voltage_pu) - lowest(voltage_pu) > 1e-3)):
+        return True
+    machines = columns[record.terminals.machine[columns]]
+    power_pu, rating_mva = (
+        record.power_mw[:, machines] / record.terminals.base_mva[machines],
+        record.terminals.base_mva[machines],
+    )
+    given_pu = mean(power_pu[record.frames(start, 0.1, 1)]) - record.before(power_pu, start)
+    fall_hz = record.before(frequency_hz[:, machines], start) - value_at(record, frequency_hz[:, machines], start, 1)
+    given_pu, fall_hz = (mean(x, weights=rating_mva) for x in (given_pu + 0 * fall_hz, fall_hz + 0 * given_pu))
+    steady = mean(abs(power_pu[record.frames(start, 0.1, 1)] - record.before(power_pu, start)).ravel()) < 1.2 * abs(
+        given_pu
+    )
+    return bool(steady and abs(given_pu) > 0.005 and abs(given_pu) > 2 * MOST_H_S * abs(fall_hz) / record.nominal_hz)
 
 
 def together_before(record: Record, frequency_hz: Array, start: int, columns: Columns) -> list[Columns]:

@@ -42,7 +42,7 @@ def parts(record: Record, event: Event, balance: Balance, published_mws: Array, 
         until_s * balance.mean_over(balance.given_mw, 0, until_s),
         until_s * published_mws * balance.slowing_per_s(own_hz, 0, until_s),
         highest(abs(record.current_pu[event.start :]).astype(float)),
-        balance.given_mw,
+        np.where(np.isnan(record.power_mw), np.nan, balance.given_mw),
         published_mws * balance.slowing_trace_per_s(event.frequency_hz),
     )
 

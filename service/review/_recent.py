@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingwatch.estimator.disturbance import Extremes, Record, Terminals, extremes
+from swingwatch.estimator.samples import repeated_rows
 from swingwatch.service.fleet import Second, Snapshot
 from swingwatch.service.site import Site
 
@@ -82,6 +83,8 @@ class RecentSeconds:
             for rate, block in second.blocks.items():
                 first = (second.time_s - first_s) * rate
                 by_rate[rate][first : first + rate] = _plausible(block.phasors) * to_first_bases
+        for phasors in by_rate.values():
+            phasors[repeated_rows(phasors[..., 0], phasors[..., 1])] = np.nan  # a concentrator's filling
         phasors = _at_highest_rate(by_rate)
         current_pu = phasors[..., 1]
         return Excerpt(

@@ -63,6 +63,8 @@ def _what_happened(review: Disturbance, event: Event) -> Iterator[str]:
         yield f"{what} where no PMU measures it."
     elif review.kind == "swing":
         yield "No metered power stepped, no voltage dipped far, and the frequency did not move far."
+    if event.relative_angles:
+        yield "The angles are given against another bus and not the clock, so they do not show the frequency."
     if not event.start_seen:
         yield "It began during a gap in the data, so its time is not exact and there is no RoCoF."
     if not review.confirmed:

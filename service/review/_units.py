@@ -26,6 +26,8 @@ def fit_units(site: Site, excerpt: Excerpt, event: Event, most: int) -> dict[int
 
 
 def _fit(generator: Generator, column: int, excerpt: Excerpt, event: Event) -> InertiaFit:
+    if event.relative_angles:
+        return InertiaFit(reason="the angles are given against another bus")
     rate = max(excerpt.by_rate, key=lambda r: np.isfinite(excerpt.by_rate[r][:, column, 0]).mean())
     start, end = (round(frame * rate / excerpt.record.per_s) for frame in (event.start, len(event.frequency_hz)))
     voltage_pu, current_pu = excerpt.by_rate[rate][:end, column].astype(complex).T
