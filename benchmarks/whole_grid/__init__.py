@@ -1,0 +1,1 @@
+"""How well known steps of power show the energy of a grid in which most machines have no PMU."""
