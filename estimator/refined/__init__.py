@@ -1,8 +1,8 @@
 """The fuller fit, on spectra, that field data needs: a machine's model and a converter's."""
 
-from ._belief import Evidence, Gaussian, Mixture
 from ._converter import converter
 from ._machine import machine
+from ._mixture import Evidence, Gaussian, Mixture
 from ._plants import GOVERNOR_LAGS_S, ROTOR_LAGS_S, governors, rotors
 from ._refine import RefinedFit, refine
 from ._spectra import Spectra, find_jumps, local_channels, make_spectra

@@ -72,7 +72,7 @@ def _members(step_hz: float, bins: int, segments: int) -> Array:
     return np.diff(np.arange(bins) >= np.array(edges)[:, None], axis=0).astype(float)
 
 
-class Weigher:
+class TimeWeights:
     """The filters act first and the weights in time after: the other order leaks slow swings into the band."""
 
     def __init__(self, spectra: Spectra, spectrum: Array) -> None:

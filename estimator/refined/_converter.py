@@ -11,36 +11,43 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ._belief import Gaussian, Mixture
-from ._model import REACTANCE_SHARE, Model, Point, with_late_current
+from ._mixture import Mixture
+from ._model import Model, OperatingPoint, Parameter, Parameters, with_late_current
 
 Array = NDArray[np.float64]
 Complex = NDArray[np.complex128]
-LOOP_LAGS_S = np.array([0.05, 0.17, 0.5])
+LOOP_LAGS_S = np.array([0.05, 0.17, 0.5])  # evenly over the fit's band
+# The priors on the loops are tuned on ANDES's REGF1 and REGF2. A loop that holds the voltage by way of the current
+# looks like a resistance, far more than like a reactance.
+PARAMETERS = Parameters(
+    Parameter("h", "s", "inertia constant", (4, 30)),
+    Parameter("d", "pu", "damping, or one over the droop", (40, 100)),
+    Parameter("reactance_share", "", "output reactance over the configured one", (0.7, 0.4), (0, 2.5)),
+    Parameter("r", "pu", "output resistance", (0.005, 0.01)),
+    Parameter("delay", "s", "how much later the current is than the voltage", (0, 0.002)),
+    Parameter("loop_r", "pu", "resistance of the inner loops, on each lag", (0, 0.2), size=len(LOOP_LAGS_S)),
+    Parameter("loop_x", "pu", "reactance of the inner loops, on each lag", (0, 0.04), size=len(LOOP_LAGS_S)),
+)
 
 
 @cache
 def converter() -> Model:
-    """Parameters are in pu of the rating and in seconds, in the order that `_weights` names them."""
-    law, output = Gaussian.of((4, 30), (40, 100)), Gaussian.of((0.7, 0.4), (0.005, 0.01), (0, 0.002))
-    # A loop that holds the voltage by way of the current looks like a resistance, far more than like a reactance.
-    loops = Gaussian.of(*[(0, 0.2)] * len(LOOP_LAGS_S), *[(0, 0.04)] * len(LOOP_LAGS_S))
-    prior = Mixture.of([(1, law)], [(1, output)], [(1, loops)])
-    return Model(_weights, prior, prior.blend(), {REACTANCE_SHARE: (0, 2.5)})
+    prior = PARAMETERS.prior("h", "loop_x")
+    return Model(PARAMETERS, _weights, Mixture.of([(1, prior)]), prior, hydro=np.array([False]))
 
 
-def _weights(values: Array, s: Complex, at: Point) -> Complex:
-    h, d, x_share, r, delay = values.T[:5, :, None]
+def _weights(values: Array, s: Complex, at: OperatingPoint) -> Complex:
+    p = PARAMETERS.by_name(values)
     catching_up = LOOP_LAGS_S[:, None] * s / (1 + LOOP_LAGS_S[:, None] * s)
-    loop_r, loop_x = (gains @ catching_up for gains in np.split(values[:, 5:], 2, axis=1))
+    loop_r, loop_x = p.loop_r @ catching_up, p.loop_x @ catching_up
     u, along, across = at.voltage_pu, at.current_pu.real, at.current_pu.imag
 
-    x = x_share * at.reactance_pu
-    emf = u + (r + 1j * x) * at.current_pu
+    x = p.reactance_share * at.reactance_pu
+    emf = u + (p.r + 1j * x) * at.current_pu
     cos, sin = emf.real / abs(emf), emf.imag / abs(emf)
     i_d, i_q = along * cos + across * sin, across * cos - along * sin
-    swing = (2 * h * s + d) * s / at.nominal_rad_per_s
+    swing = (2 * p.h * s + p.d) * s / at.nominal_rad_per_s
     k = swing / (abs(emf) + loop_r * i_d - loop_x * i_q)
-    on_along = u + 2 * r * along + k * ((x + loop_x) * cos - (r + loop_r) * sin)
-    on_across = 2 * r * across + k * ((x + loop_x) * sin + (r + loop_r) * cos)
-    return with_late_current(swing, along - k * sin, on_along, on_across, delay * s, s, at)
+    on_along = u + 2 * p.r * along + k * ((x + loop_x) * cos - (p.r + loop_r) * sin)
+    on_across = 2 * p.r * across + k * ((x + loop_x) * sin + (p.r + loop_r) * cos)
+    return with_late_current(swing, along - k * sin, on_along, on_across, p.delay * s, s, at)

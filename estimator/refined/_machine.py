@@ -1,9 +1,11 @@
 """The refined model of a synchronous plant, linear about an operating point. See docs/method.md.
 
-    vd = Xq(s) iq - r id                       the q axis gives the rotor angle, and feels no exciter
-    pm = pe + (2H s + D + G(s)) s delta / w0   the swing equation, with the governor's response
+    vd = Xq(s) iq - r id                    the q axis gives the rotor angle delta, and feels no exciter
+    w  = s delta / w0                       the rotor's speed
+    e  = pe + (2H s + D + G(s)) w / F(s)    the swing equation, with the governor's response G
+    F(s) = 1 + R G(s) / (1 + T s)           where the governor takes its droop R from pe, and 1 elsewhere
 
-What is left, the residual, is the part of pm that speed does not explain, plus noise.
+The residual e is the part of the mechanical power that the governor does not explain, plus noise.
 """
 
 from functools import cache
@@ -11,60 +13,104 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ._belief import Gaussian, Mixture
-from ._model import REACTANCE_SHARE, Model, Point, with_late_current
-from ._plants import GOVERNOR_LAGS_S, ROTOR_LAGS_S, governors, lags, rotors
+from ._mixture import Choice, Gaussian, Mixture
+from ._model import Model, OperatingPoint, Parameter, Parameters, with_late_current
+from ._plants import GOVERNOR_LAGS_S, GOVERNORS, ROTOR_LAGS_S, SALIENT_SHARE, SALIENT_SHARE_OF_HYDRO, lags, rotors
 
 Array = NDArray[np.float64]
 Complex = NDArray[np.complex128]
-LOAD_Q_PER_P = 0.3
-XQ_MORE, LOAD = 3, 7
-# Beyond these the model can turn into the d axis's equation, which holds too, and has no H in it.
-FENCES = {REACTANCE_SHARE: (0.2, 2.0), XQ_MORE: (-0.4, 0.6), LOAD: (-0.35, 0.5)}
+LOAD_Q_PER_P = 0.3  # a power factor of 0.96
+POWER_FILTER_S = 2.0  # T. Within the band only R / T matters, so R stands for both
+# Outside the bounds the model can turn into the d axis's equation, which holds too, and has no H in it.
+PARAMETERS = Parameters(
+    Parameter("h", "s", "inertia constant", (4, 30)),
+    Parameter("d", "pu", "damping", (0.6, 1.5)),
+    Parameter("reactance_share", "", "x'' over the configured reactance", (0.78, 0.3), (0.2, 2.0)),
+    Parameter("xq_more", "pu", "Xq beyond x'' and the rotor's gains", (0, 0.2), (-0.4, 0.6)),
+    Parameter("r", "pu", "resistance of the stator and the transformer", (0.0035, 0.0035)),
+    Parameter("by_speed", "", "share of the speed that shows in the stator's voltage", (0.9, 0.5)),
+    Parameter("load", "pu", "current of the load behind the PMU", (0, 0.005), (-0.35, 0.5)),
+    Parameter("load_g", "pu", "its active current per change of voltage", (0, 0.01)),
+    Parameter("load_b", "pu", "its reactive current per change of voltage", (0, 0.01)),
+    Parameter("load_g_rate", "pu s", "its active current per rate of change of voltage", (0, 0.001)),
+    Parameter("unlike", "1/Hz²", "apparent fall of H with frequency, for unlike rotors", (0, 0.0005)),
+    Parameter("delay", "s", "how much later the current is than the voltage", (0, 0.0005)),
+    Parameter("saturation", "1/pu", "fall of Xq with the flux", (0.35, 0.4)),
+    Parameter("power_droop", "pu", "R, the droop that the governor takes from pe", (0, 0.001)),
+    Parameter("governor", "pu", "gains of G(s), on each lag", None, size=len(GOVERNOR_LAGS_S)),
+    Parameter("rotor", "pu", "gains of Xq(s) - x'', on each lag", None, size=len(ROTOR_LAGS_S)),
+)
+# The priors of each kind of plant, where they differ from the table's.
+STATION_LOAD = {
+    "load": (0.05, 0.03),
+    "load_g": (0, 0.04),
+    "load_b": (-0.06, 0.06),
+    "load_g_rate": (0.005, 0.005),
+    "unlike": (0, 0.003),
+}
+WORKS_OR_CONVERTER = {
+    "load": (0.1, 0.22),
+    "load_g": (0, 0.13),
+    "load_b": (0, 0.3),
+    "load_g_rate": (0, 0.025),
+    "unlike": (0, 0.01),
+}
+LATE_CURRENT = {"delay": (0, 0.008)}
+SALIENT_POLES = {"saturation": (0.05, 0.3)}  # the q axis's flux crosses mostly air
+POWER_DROOP = {"power_droop": (0.04, 0.04)}
+AS_IN_THE_TABLE: dict[str, tuple[float, float]] = {}
+BEHIND_THE_PMU = (0.68, AS_IN_THE_TABLE), (0.22, STATION_LOAD), (0.1, WORKS_OR_CONVERTER)
+CURRENTS = (0.9, AS_IN_THE_TABLE), (0.1, LATE_CURRENT)
 
 
 @cache
 def machine() -> Model:
-    """Parameters are in pu of the rating and in seconds, in the order that `_weights` names them."""
-    swing = Gaussian.of((4, 30), (0.4, 1.5))  # as good as no prior on H
-    # x'' over the configured reactance; Xq beyond the lags' sum; resistance; saturation; the voltage's share of speed
-    stator = Gaussian.of((0.78, 0.3), (0, 0.2), (0.0045, 0.0035), (0.35, 0.4), (0.7, 0.55))
-    # What else is behind the PMU: its current; its answer to the voltage, along, across and by rate; unlike rotors
-    alone = Gaussian.of((0, 0.005), (0, 0.01), (0, 0.01), (0, 0.001), (0, 0.0005))
-    station_load = Gaussian.of((0.05, 0.03), (0, 0.04), (-0.06, 0.06), (0.005, 0.005), (0, 0.003))
-    works_or_converter = Gaussian.of((0.1, 0.22), (0, 0.13), (0, 0.3), (0, 0.025), (0, 0.01))
+    units, hydro = _turbines_and_rotors()
     prior = Mixture.of(
-        [(1, swing)],
-        [(1, stator)],
-        [(0.55, alone), (0.33, station_load), (0.12, works_or_converter)],
-        [(0.9, Gaussian.of((0, 0.0005))), (0.1, Gaussian.of((0, 0.008)))],  # the current's delay
-        governors(),
-        rotors(),
+        [(1, PARAMETERS.prior("h", "by_speed"))],
+        [(chance, PARAMETERS.prior("load", "unlike", kind)) for chance, kind in BEHIND_THE_PMU],
+        [(chance, PARAMETERS.prior("delay", "delay", kind)) for chance, kind in CURRENTS],
+        units,
     )
-    plain = prior.probability * (prior.covariance[:, LOAD, LOAD] < 0.05**2)
-    return Model(_weights, prior, prior.blend(plain / plain.sum()), FENCES)
+    load = PARAMETERS.place("load")
+    plain = prior.probability * (prior.covariance[:, load, load] < WORKS_OR_CONVERTER["load"][1] ** 2)
+    return Model(PARAMETERS, _weights, prior, prior.blend(plain / plain.sum()), np.resize(hydro, len(plain)))
 
 
-def _weights(values: Array, s: Complex, at: Point) -> Complex:
-    h, d, x_share, xq_more, r, saturation, by_speed, load, g, b, g_rate, unlike, delay = values.T[:13, :, None]
-    governor_gains, rotor_gains = values[:, 13 : -len(ROTOR_LAGS_S)], values[:, -len(ROTOR_LAGS_S) :]
-    u, along, across = at.voltage_pu, at.current_pu.real + load, at.current_pu.imag - LOAD_Q_PER_P * load
+def _turbines_and_rotors() -> tuple[Choice, list[bool]]:
+    """Each governor with each rotor, and whether that is a hydro unit."""
+    units, hydro = [], []
+    for kind in GOVERNORS:
+        gains, water = kind.gains, kind.turbine == "hydro"
+        round_rotor, salient = rotors(SALIENT_SHARE_OF_HYDRO if water else SALIENT_SHARE)
+        for (share, rotor), iron in (round_rotor, {}), (salient, SALIENT_POLES):
+            scalars = PARAMETERS.prior("saturation", "power_droop", iron | (POWER_DROOP if kind.power_droop else {}))
+            units.append((kind.probability * share, Gaussian.joint(scalars, gains, rotor)))
+            hydro.append(water)
+    return units, hydro
 
-    x_subtransient = x_share * at.reactance_pu
-    x = x_subtransient + rotor_gains @ lags(ROTOR_LAGS_S, s)
-    xq = x_subtransient + rotor_gains.sum(axis=1, keepdims=True) + xq_more
-    emf = u + (r + 1j * xq) * (along + 1j * across)
+
+def _weights(values: Array, s: Complex, at: OperatingPoint) -> Complex:
+    p = PARAMETERS.by_name(values)
+    u, along, across = at.voltage_pu, at.current_pu.real + p.load, at.current_pu.imag - LOAD_Q_PER_P * p.load
+
+    x_subtransient = p.reactance_share * at.reactance_pu
+    x = x_subtransient + p.rotor @ lags(ROTOR_LAGS_S, s)
+    xq = x_subtransient + p.rotor.sum(axis=1, keepdims=True) + p.xq_more
+    emf = u + (p.r + 1j * xq) * (along + 1j * across)
     cos, sin = emf.real / abs(emf), emf.imag / abs(emf)  # of the load angle
     i_q, i_d = along * cos + across * sin, along * sin - across * cos
-    softening = saturation * i_q * (x - x_subtransient)  # more flux saturates the iron, and lowers Xq
+    softening = p.saturation * i_q * (x - x_subtransient)  # more flux saturates the iron, and lowers Xq
 
     # Unlike rotors swing against each other above the band, which within it looks like inertia that grows.
-    inertia = 2 * h * s * (1 + unlike * (s / (2 * np.pi)) ** 2)
-    swing = (inertia + d + governor_gains @ lags(GOVERNOR_LAGS_S, s)) * s / at.nominal_rad_per_s
-    k = swing / (u * cos + x * i_d + r * i_q)
-    on_along = u + 2 * r * along + k * (x * cos - r * sin)
-    on_across = 2 * r * across + k * (x * sin + r * cos + softening * x_subtransient)
+    inertia = 2 * p.h * s * (1 + p.unlike * (s / (2 * np.pi)) ** 2)
+    governor = p.governor @ lags(GOVERNOR_LAGS_S, s)
+    by_power = 1 + p.power_droop * governor / (1 + POWER_FILTER_S * s)
+    swing = (inertia + p.d + governor) / by_power * s / at.nominal_rad_per_s
+    k = swing / (u * cos + x * i_d + p.r * i_q)
+    on_along = u + 2 * p.r * along + k * (x * cos - p.r * sin)
+    on_across = 2 * p.r * across + k * (x * sin + p.r * cos + softening * x_subtransient)
     # What else is behind the PMU answers the voltage, and its current is the machine's too.
-    on_voltage = along - k * (sin + softening) + on_along * (g + g_rate * s) + on_across * b
-    on_angle = swing + by_speed * k * sin * u * s / at.nominal_rad_per_s  # the stator's voltage is flux times speed
-    return with_late_current(on_angle, on_voltage, on_along, on_across, delay * s, s, at)
+    on_voltage = along - k * (sin + softening) + on_along * (p.load_g + p.load_g_rate * s) + on_across * p.load_b
+    on_angle = swing + p.by_speed * k * sin * u * s / at.nominal_rad_per_s  # the stator's voltage is flux times speed
+    return with_late_current(on_angle, on_voltage, on_along, on_across, p.delay * s, s, at)

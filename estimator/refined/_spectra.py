@@ -21,6 +21,7 @@ SEGMENT_S, OVERLAP_S, GAP_MARGIN_S = 64, 3, 0.5
 TOP_HZ = 3.2
 NOISE_BAND_HZ, NOISE_CELLS = (3.5, 9.9), 8
 LINEAR_RANGE_PU = 0.04  # of the operating point; a trip nearby moves a unit further
+LEAST_GAIN = 0.05  # of a moving mean: near its zeros nothing is left to restore
 JUMP = 20.0  # times the median second difference: 13 standard deviations
 
 
@@ -103,8 +104,8 @@ def find_jumps(channels: Array, frames_per_s: int) -> NDArray[np.bool_]:
     return jumps
 
 
-def make_spectra(channels: Array, bad: NDArray[np.bool_], frames_per_s: int) -> Spectra | None:
-    """None if no stretch is long enough to use."""
+def make_spectra(channels: Array, bad: NDArray[np.bool_], frames_per_s: int, mean_frames: int = 1) -> Spectra | None:
+    """None if no stretch is long enough to use. A moving mean of `mean_frames` is undone, as far as it can be."""
     bad = maximum_filter1d(bad | ~np.isfinite(channels).all(axis=0), 3)
     clear = ~maximum_filter1d(bad, 2 * round(GAP_MARGIN_S * frames_per_s) + 1)
     good, overlap = np.flatnonzero(~bad), OVERLAP_S * frames_per_s
@@ -134,6 +135,8 @@ def make_spectra(channels: Array, bad: NDArray[np.bool_], frames_per_s: int) -> 
     segments = _close_ends(filled.take(starts[kept, None] + np.arange(length), axis=1), frames_per_s)
     low, high = np.searchsorted(hz, NOISE_BAND_HZ)
     z = fft.rfft(segments, size)[..., 1 : high + 1] * length**-0.5
+    gain = np.abs(np.sinc(mean_frames * hz[:high] / frames_per_s) / np.sinc(hz[:high] / frames_per_s))
+    z /= np.maximum(gain, LEAST_GAIN)
     angle = z[0] / (1 - np.exp(-2j * np.pi * hz[:high] / frames_per_s))
     local = np.stack([(2j * np.pi * hz[:band]) ** 2 * angle[..., :band], *z[1:, :, :band]], axis=-1)
     z = np.stack([u * angle, z[1], z[2] - across * angle, z[3] + along * angle])
