@@ -4,6 +4,7 @@ Each takes and gives the phasors V and I, as (samples, units) with none missing.
 """
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 from scipy.signal import lfilter
 
 DEADBAND = 5e-4  # of a magnitude, and in rad
@@ -88,6 +89,13 @@ def upsampled_by_repeats(v, i, rate, _rng):
     return tuple(_last_kept(x, np.arange(0, len(v), rate // 10)) for x in (v, i))
 
 
+def resampled(v, i, rate, _rng):
+    """Five samples in six were made at a lower rate, and each row takes the last of them."""
+    slower_s = np.arange(len(v) * 5 // 6) * 6 / 5 / rate
+    rows = np.minimum(np.arange(len(v)) * 5 // 6, len(slower_s) - 1)
+    return _on_channels(lambda x, _: make_interp_spline(np.arange(len(x)) / rate, x, k=5)(slower_s)[rows], v, i)
+
+
 def compressed(v, i, _rate, _rng, deadband=DEADBAND):
     """A value is kept when it has moved by a deadband, and the export runs lines between those."""
     return _by_deadband(v, i, _lines, deadband)
@@ -136,7 +144,7 @@ ALTERATIONS = {
     f.__name__: f
     for f in (
         *(held, back_filled, held_current, bridged, bridged_rectangular, upsampled, upsampled_by_repeats),
-        *(compressed, compressed_to_steps, late_power, early_power, current_a_frame_late),
+        *(resampled, compressed, compressed_to_steps, late_power, early_power, current_a_frame_late),
         *(relative, relative_to_mean, smoothed, lagged),
     )
 }

@@ -1,6 +1,6 @@
 """Add up the energies of a group of units, some of which may or may not be on line."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,14 @@ class Energies:
     energy_mws: Array
     error_mws: Array
     shared_error_mws: Array  # the units share one method, so this part does not average out
+    hydro_error_mws: Array = field(default_factory=lambda: np.zeros(0))  # nor does this, among hydro units
+
+    def __post_init__(self) -> None:
+        if not self.hydro_error_mws.size:
+            object.__setattr__(self, "hydro_error_mws", np.zeros_like(self.energy_mws))
 
     def __getitem__(self, units: Selection) -> "Energies":
-        return Energies(self.energy_mws[units], self.error_mws[units], self.shared_error_mws[units])
+        return Energies(*(part[units] for part in vars(self).values()))
 
     @property
     def total_mws(self) -> float:
@@ -36,7 +41,8 @@ class Energies:
 
     @property
     def _half_width_mws(self) -> float:
-        return Z_95 * float(np.sqrt(self.error_mws @ self.error_mws + self.shared_error_mws.sum() ** 2))
+        shared = self.shared_error_mws.sum() ** 2 + self.hydro_error_mws.sum() ** 2
+        return Z_95 * float(np.sqrt(self.error_mws @ self.error_mws + shared))
 
 
 def extreme_h_s(energy_mws: float, rating_mva: float, perhaps: Energies, perhaps_mva: Array, sign: int) -> float:

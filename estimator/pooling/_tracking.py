@@ -10,6 +10,7 @@ MEMORY_PERIODS = 288  # a day of five-minute periods, so that a slow drift is fo
 MIN_CHANGE, CHANGE_SIGMAS = 0.1, 3.5
 REPEATING_SHARE = 0.6  # of the fit's own error: what its priors and its model get wrong, they get wrong in every period
 SHARED_ERROR = 0.009  # of H: the part that units have in common, since they share one method
+HYDRO_ERROR = 0.018  # and the part that hydro units have in common besides: their governors look like inertia
 OUTDATED_PERIODS = 2  # the most that a pool from store format 1 weighs: its fit was too sure of itself
 
 
@@ -23,6 +24,7 @@ class Pool:
     periods: int = 1
     offset_s: float = 0  # the log is of H plus this, so that a converter's H may be zero
     outdated: bool = False
+    hydro_probability: float = 0  # the periods' mean, weighted as H is
 
     @classmethod
     def of(cls, solution: Solution) -> Self | None:
@@ -34,7 +36,8 @@ class Pool:
         whole = (math.log(estimate.h_interval_s[1] + solution.offset_s) - log_h) / Z_95
         fitted = max(whole**2 - solution.model_error**2, 1e-8)
         systematic = math.sqrt(solution.model_error**2 + REPEATING_SHARE**2 * fitted)
-        return cls(log_h, 1 / ((1 - REPEATING_SHARE**2) * fitted), systematic, 1, solution.offset_s)
+        information = 1 / ((1 - REPEATING_SHARE**2) * fitted)
+        return cls(log_h, information, systematic, 1, solution.offset_s, False, solution.hydro_probability)
 
     @property
     def h_s(self) -> float:
@@ -58,6 +61,11 @@ class Pool:
         return self.h_s * min(self.systematic, SHARED_ERROR)
 
     @property
+    def hydro_error_s(self) -> float:
+        """The part of `error_s` that other hydro units' estimates have too, beside `shared_error_s`."""
+        return self.h_s * min(self.systematic, HYDRO_ERROR) * math.sqrt(self.hydro_probability)
+
+    @property
     def h_interval_s(self) -> tuple[float, float]:
         return self._h_s_at(-Z_95), self._h_s_at(Z_95)
 
@@ -73,11 +81,14 @@ class Pool:
         share = other.information / information
         log_h = self.log_h + share * (other.log_h - self.log_h)
         systematic = self.systematic + share * (other.systematic - self.systematic)
-        return Pool(log_h, information, systematic, self.periods + other.periods, self.offset_s)
+        hydro = self.hydro_probability + share * (other.hydro_probability - self.hydro_probability)
+        return Pool(log_h, information, systematic, self.periods + other.periods, self.offset_s, False, hydro)
 
 
 @dataclass(frozen=True)
 class Track:
+    """One unit's H over time."""
+
     pool: Pool
     suspect: Pool | None = None  # the last period, if it disagreed
 

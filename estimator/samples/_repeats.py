@@ -44,7 +44,8 @@ def repeated_rows(v: Phasors, i: Phasors) -> Mask:
     units = np.flatnonzero(np.logical_or(same_v, same_i).any(axis=0))
     if not len(units):
         return rows
-    v, i, same_v, same_i = (x.reshape(len(x), x[0].size)[:, units] for x in (v, i, same_v, same_i))
+    v, i = (x.reshape(len(x), -1)[:, units] for x in (v, i))
+    same_v, same_i = (x.reshape(len(x), -1)[:, units] for x in (same_v, same_i))
     steps, both = np.isfinite(v[1:] * i[1:] * v[:-1] * i[:-1]).sum(axis=0), same_v & same_i
     found, chance_of_both = np.zeros(both.shape, bool), np.ones(len(units))
     for phasor, same in (v, same_v), (i, same_i):

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingwatch.estimator.published import constant_emf_reactance, rolling_fits, swing_signals
+from swingwatch.estimator.samples import Findings, examine
 
-from . import _verdict as verdict
+from . import _screening as screening
 from ._published import solve_classical, solve_published
 from ._reasons import Reason
 from ._refined import solve_refined
-from ._screening import frozen_samples, stillest_channel
+from ._screening import MIN_FRAMES_PER_S
 from ._solution import Estimate, Record, Solution, Workings
 
 Method = Literal["refined", "paper"]
-MIN_FRAMES_PER_S = 20
 
 
 def estimate_generator(
@@ -59,26 +59,31 @@ def solve_period(record: Record, rolled: Workings, method: Method, *, keep_worki
     record = replace(record, v=np.asarray(record.v, complex), i=np.asarray(record.i, complex))
     if rate < MIN_FRAMES_PER_S:
         return Solution.declined(Reason.LOW_FRAME_RATE.say(rate, MIN_FRAMES_PER_S))
-    frozen = frozen_samples(record.v, record.i, rate)
-    lost = frozen | ~np.isfinite(record.v * record.i)
-    shortage = verdict.shortage(lost, frozen, rate)
-    if np.sum(~lost) < verdict.MIN_DATA_S * rate:
-        return Solution.declined(shortage or Reason.SHORT_RECORD.say(len(lost) / rate))
-    record = replace(record, v=np.where(lost, np.nan, record.v), i=np.where(lost, np.nan, record.i))
-    channel, still_share, step = stillest_channel(record.v, record.i)
-    if still_share > verdict.FROZEN_SHARE:
-        return Solution.declined(Reason.FROZEN.say(channel))
+    if len(record.v) < rate:
+        return Solution.declined(Reason.SHORT_RECORD.say(len(record.v) / rate))
+    found = examine(record.v, record.i, rate)
+    if doubt := screening.refusal(found, rate):
+        return replace(Solution.declined(doubt), slow_angle_rad=found.slow_angle_rad)
+    record = replace(record, v=np.where(found.lost, np.nan, record.v), i=np.where(found.lost, np.nan, record.i))
 
-    identified_pu = (
-        None if record.grid_forming else constant_emf_reactance(record.v, record.i, record.reactance_pu, rate)
-    )
+    identified_pu, classical = None, None
+    if not record.grid_forming:
+        identified_pu = constant_emf_reactance(record.v, record.i, record.reactance_pu, rate)
     if method == "paper" and not record.grid_forming:
-        solution = solve_published(record, rolled, identified_pu)
+        solution = solve_published(record, _without_filled(record, rolled, found), identified_pu)
     else:
         classical = solve_classical(record, identified_pu) if identified_pu else None
-        solution = classical or solve_refined(record, rolled)
-        if still_share > verdict.COARSE_SHARE and step > verdict.COARSE_STEP and not classical:
-            solution = replace(solution, sound=False).doubted(Reason.COARSE_STEPS.say(channel, still_share))
-    if lost.mean() > verdict.MAX_LOST_SHARE or solution.estimate.reason_code in verdict.FOR_WANT_OF_DATA:
-        solution = solution.doubted(shortage)
-    return replace(solution, workings=(solution.workings or rolled) if keep_workings else None)
+        solution = classical or solve_refined(record, rolled, found.mean_frames)
+    if not classical:  # an exact fit shows that the samples are good enough
+        solution = screening.with_alterations(solution, found, rate, rounding=method != "paper" or record.grid_forming)
+    solution = screening.with_losses(solution, found, rate)
+    workings = (solution.workings or rolled) if keep_workings else None
+    return replace(solution, workings=workings, slow_angle_rad=found.slow_angle_rad)
+
+
+def _without_filled(record: Record, rolled: Workings, found: Findings) -> Workings:
+    """The rolling fits were made before anything was known of filled rows."""
+    if record.by_network or not found.filled.any():
+        return rolled
+    signals = swing_signals(record.v, record.i, record.reactance_pu, record.frames_per_s, record.nominal_hz)
+    return Workings(signals, rolling_fits(signals))

@@ -42,6 +42,30 @@ class Reason(StrEnum):
         "the values are too coarse: the {} is unchanged in {:.0%} of samples; "
         "send floats or a finer scale, or export more digits",
     )
+    FILLED_ROWS = (
+        "filled_rows",
+        "{:.0%} of the rows {}, and count as lost; "
+        "have the PDC or the export leave lost frames empty, and keep the PMU's own frame rate",
+    )
+    COMPRESSED = (
+        "compressed",
+        "the {} is compressed: {:.0%} of its samples lie on straight lines; "
+        "have the historian keep these points with no deadband or compression, or record from the PDC",
+    )
+    SMOOTHED = (
+        "smoothed",
+        "the samples are a moving mean of {} frames; ask the PDC or the historian for raw values, with no averaging",
+    )
+    RELATIVE_ANGLES = (
+        "relative_angles",
+        "the angles do not follow the grid's frequency, so they are relative to a bus, or stuck; "
+        "ask the PDC or the export for absolute angles, with no reference",
+    )
+    LATE_CURRENT = (
+        "late_current",
+        "the current, or P and Q, is {:.0f} ms {} the voltage; "
+        "ask for the current phasor itself, from the same PMU and the same frame as the voltage",
+    )
     REVERSED_CURRENT = (
         "reversed_current",
         "H comes out negative: the current is reversed, or is not this unit's; change reverse_current, or the channel",

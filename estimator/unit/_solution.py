@@ -18,6 +18,8 @@ SYSTEMATIC_ERROR = 0.005
 
 @dataclass(frozen=True)
 class Record:
+    """One unit's phasors over one period, in pu of its rating, and what the site file says of it."""
+
     v: NDArray[np.complex128]
     i: NDArray[np.complex128]
     reactance_pu: float
@@ -29,6 +31,8 @@ class Record:
 
 @dataclass(frozen=True)
 class FlatInterval:
+    """A stretch of constant mechanical power."""
+
     start_s: float  # from the first sample
     end_s: float
     pm_pu: float
@@ -71,17 +75,32 @@ class Response(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
+    """An estimate, with what tracking and the reports need of it."""
+
     estimate: Estimate
-    sound: bool = False  # the interval can be believed, however wide it is
+    sound: bool = False  # it may be tracked: its interval can be believed, and rules out a twofold error
     model_error: float = 0  # the part of the relative error that the next period repeats
     angle_jumps: int = 0
     workings: Workings | None = None
     response: Response | None = None
     offset_s: float = 0  # errors are relative to H plus this, so that a converter's H may be zero
+    hydro_probability: float = 0  # that a hydro turbine's governor is at work, since those units err alike
+    slow_angle_rad: NDArray[np.float64] | None = None  # for `without_relative_angles`
 
     @classmethod
     def declined(cls, doubt: Doubt, angle_jumps: int = 0) -> Self:
         return cls(Estimate("no_estimate", doubt.text, reason_code=doubt.code), angle_jumps=angle_jumps)
+
+    def distrusted(self, doubt: Doubt, error: float) -> Self:
+        """Not to be tracked, and with its interval widened by one more standard deviation of this share of H."""
+        estimate = self.estimate
+        if estimate.h_s is not None and estimate.h_interval_s:
+            centre_s = estimate.h_s + self.offset_s
+            own = np.log((estimate.h_interval_s[1] + self.offset_s) / centre_s)
+            spread = float(np.exp(np.hypot(own, Z_95 * error)))
+            interval_s = max(0, centre_s / spread - self.offset_s), centre_s * spread - self.offset_s
+            estimate = replace(estimate, h_interval_s=interval_s)
+        return replace(self, estimate=estimate, sound=False).doubted(doubt)
 
     def doubted(self, doubt: Doubt | None) -> Self:
         """With this reason in place of any that it had."""

@@ -6,20 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from swingwatch.estimator.refined import RefinedFit
+from swingwatch.estimator.refined import RefinedFit, Spectra
 
 from ._reasons import Doubt, Reason
 from ._solution import Record
 
 OK_HALF_WIDTH, USELESS_HALF_WIDTH = 0.15, 0.6
+TRACKED_HALF_WIDTH = 0.4  # a twofold error is then four standard deviations away
 MIN_DATA_S, AMPLE_DATA_S = 8, 45
-MAX_LOST_SHARE, NOTABLE_LOST_SHARE = 0.5, 0.2
-FROZEN_SHARE, COARSE_SHARE = 0.995, 0.7  # of the samples that equal the one before
-COARSE_STEP = 2e-5  # finer rounding than this is below any PMU's noise
+MAX_LOST_SHARE = 0.5
 SWING_BAND_HZ, WHOLE_BAND_HZ = (0.25, 1.2), (0.2, 2.5)
 LARGE_SWING_PU = (0.06, 0.25)  # of voltage and of power, from peak to peak
 NOISE_ALLOWANCE = 4.0  # noise in the swing band may be this many times the floor that is read above it
-MAX_LEFT, NOTABLE_LEFT, MAX_STRAIN = 0.6, 0.03, 2.0
+MAX_UNEXPLAINED, NOTABLE_UNEXPLAINED, MAX_CHI_SQUARED = 0.6, 0.03, 2.0
 NO_INERTIA_S, RULED_OUT_S, USUAL_H_S = 0.25, 1.0, (0.7, 25.0)
 NOISY_VOLTAGE_PU, NOISY_CURRENT_PU = 2.5e-5, 8e-5  # per root hertz: about four times a good PMU's
 # Where much of a period is lost, the loss is the likelier cause of these.
@@ -34,26 +33,25 @@ FOR_WANT_OF_DATA = {
 
 
 class Verdict(NamedTuple):
+    """What a fit is good for."""
+
     doubt: Doubt | None
     usable: bool  # H is worth giving
-    sound: bool  # its interval can be believed
+    sound: bool  # and tracking
 
 
-def shortage(lost: NDArray[np.bool_], frozen: NDArray[np.bool_], frames_per_s: int) -> Doubt | None:
-    if lost.mean() <= NOTABLE_LOST_SHARE:
-        return None
-    if frozen.sum() > lost.sum() / 2:
-        return Reason.FROZEN.say("voltage or current channel")
-    return Reason.MISSING_DATA.say(np.sum(~lost) / frames_per_s, len(lost) / frames_per_s)
+def known_s(record: Record) -> float:
+    return float(np.isfinite(record.v).sum() / record.frames_per_s)
 
 
-def is_short(record: Record) -> bool:
-    return len(record.v) < AMPLE_DATA_S * record.frames_per_s
+def is_short(record: Record, spectra: Spectra | None) -> bool:
+    """Neither empty samples count, nor those that the fit cannot use. Its filters need a few seconds at each end."""
+    return known_s(record) < AMPLE_DATA_S - 1 or (spectra is not None and spectra.usable_s < AMPLE_DATA_S - MIN_DATA_S)
 
 
 def _is_disturbed(record: Record, usable_s: float) -> bool:
     levels = np.nanquantile([abs(record.v), (record.v * record.i.conj()).real], [0.002, 0.998], axis=1)
-    broken = usable_s < MAX_LOST_SHARE * (len(record.v) / record.frames_per_s - MIN_DATA_S)
+    broken = usable_s < MAX_LOST_SHARE * (known_s(record) - MIN_DATA_S)
     return broken or bool((np.ptp(levels, axis=0) > LARGE_SWING_PU).any())
 
 
@@ -61,22 +59,22 @@ def _within(fit: RefinedFit, band_hz: tuple[float, float], values: NDArray[np.fl
     return values[(fit.spectra.hz > band_hz[0]) & (fit.spectra.hz < band_hz[1])]
 
 
-def left(fit: RefinedFit) -> float:
+def unexplained_share(fit: RefinedFit) -> float:
     """The share of the power's swing that the model does not explain."""
     return float(np.median(_within(fit, SWING_BAND_HZ, fit.unexplained / fit.power)))
 
 
-def _left_beyond_noise(fit: RefinedFit) -> float:
+def _unexplained_beyond_noise(fit: RefinedFit) -> float:
     return float(np.median(_within(fit, SWING_BAND_HZ, (fit.unexplained - NOISE_ALLOWANCE * fit.noise) / fit.power)))
 
 
 def explains_something(fit: RefinedFit) -> bool:
     """Noise alone can be fitted too, with an H that means nothing."""
-    return bool(np.quantile(_within(fit, WHOLE_BAND_HZ, fit.unexplained / fit.power), 0.1) < MAX_LEFT)
+    return bool(np.quantile(_within(fit, WHOLE_BAND_HZ, fit.unexplained / fit.power), 0.1) < MAX_UNEXPLAINED)
 
 
 def is_convincing(fit: RefinedFit) -> bool:
-    return fit.h_s > max(USUAL_H_S[0], 7 * fit.h_error_s) and fit.strain < 1.2 and explains_something(fit)
+    return fit.h_s > max(USUAL_H_S[0], 7 * fit.h_error_s) and fit.reduced_chi_squared < 1.2 and explains_something(fit)
 
 
 def _own_oscillation_hz(fit: RefinedFit) -> float | None:
@@ -92,9 +90,9 @@ def _own_oscillation_hz(fit: RefinedFit) -> float | None:
 def _why_wide(fit: RefinedFit, record: Record) -> Doubt:
     if _is_disturbed(record, fit.spectra.usable_s):
         return Reason.DISTURBANCE.say()
-    if is_short(record):
-        return Reason.SHORT_RECORD.say(len(record.v) / record.frames_per_s)
-    if _left_beyond_noise(fit) > NOTABLE_LEFT:
+    if is_short(record, fit.spectra):
+        return Reason.SHORT_RECORD.say(min(known_s(record), fit.spectra.usable_s + MIN_DATA_S))
+    if _unexplained_beyond_noise(fit) > NOTABLE_UNEXPLAINED:
         return Reason.PARTLY_EXPLAINED.say()
     voltage_noise, current_noise = np.sqrt(2 * fit.spectra.floors(record.reactance_pu) / record.frames_per_s)
     noisy = voltage_noise > NOISY_VOLTAGE_PU or current_noise > NOISY_CURRENT_PU
@@ -106,7 +104,7 @@ def judge_machine(fit: RefinedFit, record: Record, half_width: float) -> Verdict
     usable = explains and half_width < USELESS_HALF_WIDTH and fit.h_s > NO_INERTIA_S
     if (hz := _own_oscillation_hz(fit)) is not None:
         return Verdict(Reason.OWN_OSCILLATION.say(hz), usable, False)
-    if fit.strain > MAX_STRAIN:
+    if fit.reduced_chi_squared > MAX_CHI_SQUARED:
         return Verdict(
             (Reason.DISTURBANCE if _is_disturbed(record, fit.spectra.usable_s) else Reason.MISFIT).say(), usable, False
         )
@@ -117,18 +115,22 @@ def judge_machine(fit: RefinedFit, record: Record, half_width: float) -> Verdict
     if usable and not USUAL_H_S[0] < fit.h_s < USUAL_H_S[1]:
         return Verdict(Reason.UNUSUAL_H.say(), True, False)
     # In a short record, a few moves of the unit's own can fall together with the grid's, and then pass for inertia.
-    if usable and half_width <= OK_HALF_WIDTH and not is_short(record):
+    if usable and half_width <= OK_HALF_WIDTH and not is_short(record, fit.spectra):
         return Verdict(None, True, True)
-    if not usable and _left_beyond_noise(fit) > MAX_LEFT:
+    if not usable and _unexplained_beyond_noise(fit) > MAX_UNEXPLAINED:
         return Verdict(Reason.MISFIT.say(), False, False)
-    return Verdict(_why_wide(fit, record), usable, usable)
+    return Verdict(_why_wide(fit, record), usable, usable and _may_be_tracked(fit, record, half_width))
+
+
+def _may_be_tracked(fit: RefinedFit, record: Record, half_width: float) -> bool:
+    return half_width < TRACKED_HALF_WIDTH
 
 
 def judge_converter(fit: RefinedFit, record: Record, half_width: float) -> Verdict:
     """`half_width` is as a share of H plus the offset. No response at all is a result here: H is zero."""
     usable = half_width < USELESS_HALF_WIDTH and (explains_something(fit) or fit.h_s < NO_INERTIA_S)
-    if fit.strain > MAX_STRAIN or fit.h_s < -max(2 * NO_INERTIA_S, 3 * fit.h_error_s):
+    if fit.reduced_chi_squared > MAX_CHI_SQUARED or fit.h_s < -max(2 * NO_INERTIA_S, 3 * fit.h_error_s):
         return Verdict(Reason.MISFIT.say(), usable and fit.h_s > 0, False)
-    if usable and half_width <= OK_HALF_WIDTH:
+    if usable and half_width <= OK_HALF_WIDTH and not is_short(record, fit.spectra):
         return Verdict(None, True, True)
-    return Verdict(_why_wide(fit, record), usable, usable)
+    return Verdict(_why_wide(fit, record), usable, usable and _may_be_tracked(fit, record, half_width))

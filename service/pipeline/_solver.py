@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from swingwatch.estimator.unit import Reason, Solution
+from swingwatch.estimator.unit import Reason, Solution, without_relative_angles
 from swingwatch.service.base import Processes, memory_limit_bytes, run_here, usable_cores
 from swingwatch.service.site import Site
 
@@ -36,7 +36,7 @@ class Solver:
         self.close = weakref.finalize(self, self._processes.close)  # from any thread; or when it is dropped
 
     def solve(self, period: OpenPeriod) -> list[Solution]:
-        """In the site's order. Each rests on its own samples alone, so the number of workers cannot change it."""
+        """In the site's order. Each fit has its own samples alone, so the number of workers cannot change it."""
         period.finish()
         units, size = range(len(self._site.generator)), min(BATCH, -(-len(self._site.generator) // self._workers))
         batches = [units[at : at + size] for at in units[::size]]
@@ -45,6 +45,7 @@ class Solver:
         else:
             with ThreadPoolExecutor(self._workers, "fits") as threads:
                 solutions = [one for solved in threads.map(partial(self._solve, period), batches) for one in solved]
+        solutions = without_relative_angles(solutions)
         if self._on_solution:
             for k, solution in enumerate(solutions):
                 if period.at_end.units.online[k] and self._site.generator[k].fitted:

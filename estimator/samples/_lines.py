@@ -1,0 +1,79 @@
+"""Straight lines that were drawn between samples: across lost rows, or by a historian that kept few values.
+
+A line has no second difference, and ends in a corner. Noise has second differences everywhere, and a smooth swing has
+no corners.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._changes import FLOAT32_STEP, Changes
+from ._repeats import BEYOND_CHANCE, runs
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+# As shares of a channel's usual second difference. The first leaves room for an export's rounding.
+STRAIGHT, CORNER = 0.2, 0.8
+BLOCK_S = 2
+LEAST_FILLED_SHARE = 0.005
+ROUNDED_SHARE = 0.35  # of a channel's samples that run straight: noise gives an eighth, and coarse rounding more
+COMPRESSED_SHARE, LEAST_LINE_BENDS = 0.25, 3
+
+
+def _block_means(bends: Array, frames: int) -> Array:
+    """(channels, blocks)"""
+    starts, known = np.arange(0, bends.shape[1], frames), np.isfinite(bends)
+    sums, counts = (np.add.reduceat(x, starts, axis=1, dtype=float) for x in (np.where(known, bends, 0), known))
+    return np.asarray(sums / np.maximum(1, counts))
+
+
+def interpolated_rows(changes: Changes) -> Mask:
+    """The samples at which all four channels run straight."""
+    bends, frames = changes.bends, BLOCK_S * changes.frames_per_s
+    rows, usual = np.zeros(bends.shape[1] + 2, bool), _block_means(bends, frames)
+    # Neither a quiet stretch of a lively record nor the seconds around a fault may pass for straight.
+    usual = np.minimum(usual, np.median(usual, axis=1, keepdims=True)).repeat(frames, axis=1)[:, : bends.shape[1]]
+    size = bends / np.maximum(usual, FLOAT32_STEP / STRAIGHT)
+    largest = size.max(axis=0)
+    straight, others = largest < STRAIGHT, largest >= STRAIGHT
+    count = np.sum(straight | others)
+    if straight.sum() <= LEAST_FILLED_SHARE * count or not others.any():
+        return rows
+    by_chance = size[:, others] < STRAIGHT
+    if by_chance.mean(axis=1).max() > ROUNDED_SHARE:
+        return rows
+    chance = np.prod(by_chance.reshape(2, 2, -1).all(axis=1).mean(axis=1))  # of the voltage, times that of the current
+    near_misses = np.sum(others & (largest < 1.5 * STRAIGHT))
+    start, stop = runs(straight).T
+    cornered = _corners(largest, start, stop) > CORNER
+    least = max(LEAST_FILLED_SHARE * count, BEYOND_CHANCE * chance * count, near_misses)
+    if np.sum((stop - start)[cornered]) > least:
+        rows[1:-1][straight] = np.repeat(cornered, stop - start)
+    return rows
+
+
+def _corners(bends: Array, start: NDArray[np.intp], stop: NDArray[np.intp]) -> Array:
+    """The larger of the second differences at each run's two ends."""
+    beside = np.pad(bends, 1, constant_values=np.nan)
+    return np.asarray(np.fmax(beside[start], beside[stop + 1]))
+
+
+def compressed_shares(changes: Changes) -> Array:
+    """For each channel, the share of its samples that lie on lines. Zero unless that is more than chance explains."""
+    usual = np.median(_block_means(changes.bends, BLOCK_S * changes.frames_per_s), axis=1)
+    shares = np.array([_share_on_lines(*channel) for channel in zip(changes.steps, changes.bends, usual, strict=True)])
+    return np.where(shares > COMPRESSED_SHARE, shares, 0)
+
+
+def _share_on_lines(steps: Array, bends: Array, usual: float) -> float:
+    limit, count = max(STRAIGHT * usual, FLOAT32_STEP), np.isfinite(bends).sum()
+    straight = bends < np.minimum(limit, STRAIGHT * np.abs(steps[1:]))  # a rounded value stands still instead
+    if straight.sum() <= COMPRESSED_SHARE * count:
+        return 0
+    start, stop = runs(straight).T
+    corners, edges = _corners(bends, start, stop), np.c_[start, stop].ravel()
+    change_of_slope = np.maximum.reduceat(steps, edges)[::2] - np.minimum.reduceat(steps, edges)[::2]
+    lines = (stop - start >= LEAST_LINE_BENDS) & (corners > limit * CORNER / STRAIGHT) & (change_of_slope < 2 * limit)
+    if not lines.any() or np.median(corners[lines]) < 1.1 * np.quantile(corners[lines], 0.2):
+        return 0  # corners of one size are the steps of a rounded value that rises steadily
+    return float(np.sum((stop - start)[lines]) / count)
