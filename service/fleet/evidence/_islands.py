@@ -66,8 +66,13 @@ class Islands:
         new.places = new._places()
         return new
 
-    def take(self, time_s: int, deviation_hz: Array, light: Mask, disconnected: Mask) -> None:
-        """One second. The frequency is NaN where a PMU does not show it."""
+    def take(self, time_s: int, deviation_hz: Array, light: Mask, disconnected: Mask, followed: Mask) -> None:
+        """One second. The frequency is NaN where a PMU does not show it.
+
+        A `disconnected` generator leaves its island, unless it is the last one there and is `followed` by other units.
+        """
+        light, disconnected = light & ~disconnected, disconnected & ~self._last_witnesses(disconnected, followed)
+        deviation_hz = np.where(disconnected, np.nan, deviation_hz)
         passed_s, self._time_s = time_s - self._time_s, time_s
         passed_s = passed_s if 0 < passed_s < HISTORY_S else HISTORY_S
         self._history_hz[:-passed_s] = self._history_hz[passed_s:]
@@ -91,6 +96,13 @@ class Islands:
         """An island's frequency, less the nominal, in the newest second."""
         newest_hz = self._history_hz[-1, self.places == place]
         return _middle(newest_hz) if np.isfinite(newest_hz).any() else None
+
+    def _last_witnesses(self, disconnected: Mask, followed: Mask) -> Mask:
+        staying = np.zeros(len(followed), bool)
+        for place in range(self.places.max() + 1) if self.places.max(initial=0) > 0 else ():
+            if disconnected[members := np.flatnonzero(self.places == place)].all():
+                staying[members[followed[members]][:1]] = True
+        return staying
 
     def _is_plainly_whole(self, shown: Mask) -> bool:
         newest_hz = self._history_hz[-1, shown]

@@ -15,7 +15,7 @@ from ._feeds import Feeds
 from ._islands import ALONE, UNPLACED, Indices, Islands
 from ._second import Second
 from ._states import GridState, States
-from ._terminals import LITTLE_PU, Reading, Terminals
+from ._terminals import LITTLE_PU, Mask, Reading, Terminals
 from ._unit_evidence import UNSEEN_S, Shown, UnitEvidence
 
 LARGEST_OUTPUT_MW = 1e9
@@ -109,10 +109,8 @@ class Presence:
 
         idle = (reading == Reading.NO_CURRENT) & ~self._may_idle
         disconnected = self._has_breaker & (idle | (reading == Reading.STOPPED) | (reading == Reading.UNCLEAR))
-        deviation_hz = np.where(disconnected, np.nan, readings.deviation_hz)
-        self._islands.take(
-            second.time_s, deviation_hz, self._has_breaker & (np.abs(power_pu) < LITTLE_PU), disconnected
-        )
+        light = self._has_breaker & (np.abs(power_pu) < LITTLE_PU)
+        self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._followed())
 
         in_step, alone = self._islands.in_step, self._islands.places == ALONE
         plain = (reading == Reading.LOADED) & in_step & ~alone & ~self._has_status
@@ -131,6 +129,13 @@ class Presence:
                 evidence.doubt(shown, passed_s)
                 wrong_voltage |= {pmus[k].name} if shown is UnseenCause.WRONG_VOLTAGE else set()
         self._wrong_voltage = frozenset(wrong_voltage)
+
+    def _followed(self) -> Mask:
+        """The PMUs in whose area an unmetered unit runs, while the grid is split."""
+        if not self._islands.places.max(initial=0):
+            return np.zeros(len(self._by_pmu), bool)
+        areas = {unit.area for unit in self._site.unmetered if unit.area and self._units[unit.name].online}
+        return np.array([pmu.area in areas for pmu in self._site.pmus])
 
     def _shown(
         self,

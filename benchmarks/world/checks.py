@@ -1,0 +1,144 @@
+"""Hold the monitor to the truth, with the time that docs/totals.md allows it for each change."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from .service import FIT_ERROR, PDC_FAULTS, Service
+from .story import END_S, FEED_TIMEOUT_S, PMU_FAULTS, TROUBLE_S, UNSYNCHRONISED, Story
+
+ALLOWED_S, FAST_SPLIT_S, SLOW_SPLIT_S, SETTLED_S = 10, 5, 40, 8
+UNNOTICED_RATIO = 1.12  # a fall of H by less than a tenth is within the estimates' own error
+UNNOTICED_RISE_RATIO = 1.25  # and so is a rise by a fifth
+
+
+class Verdict(NamedTuple):
+    failures: list[str]
+    counts: Counter
+
+
+class Truth:
+    """The most that the monitor may still believe of each unit."""
+
+    def __init__(self, story):
+        self._story, self._split_shown_s, self.split_is_due = story, 0, False
+        self._counts_until_s = dict.fromkeys((unit.name for unit in story.units), 0)
+        self._shown_off_s = Counter()
+
+    def _shows(self, now_s, unit):
+        story = self._story
+        lost = story.during(now_s - 1, now_s, unit.name, *PMU_FAULTS, "dropout")
+        return not lost and not story.during(now_s - 2, now_s, "", *PDC_FAULTS, "restart")
+
+    def advance(self, now_s):
+        story = self._story
+        restarting = story.during(now_s - 1, now_s, "", "restart")
+        for unit in story.units:
+            off = story.at(now_s, unit.name, *UNSYNCHRONISED)
+            shown_s = self._shown_off_s[unit.name]
+            self._shown_off_s[unit.name] = (
+                off and (shown_s if shown_s >= 5 else (shown_s + 1) * self._shows(now_s, unit))
+            ) or 0
+            hidden = story.at(now_s, unit.name, "stuck") and self._shown_off_s[unit.name] < 5  # nothing says otherwise
+            if not off or hidden:
+                self._counts_until_s[unit.name] = now_s + ALLOWED_S
+            elif restarting and self._counts_until_s[unit.name] >= now_s - 1:  # a retained status is believed a while
+                self._counts_until_s[unit.name] = max(self._counts_until_s[unit.name], now_s + FEED_TIMEOUT_S + 2)
+        if not (split := story.at(now_s, "", "split")):
+            self.split_is_due = False
+            return
+        witnesses = (
+            u
+            for u in story.pmus
+            if self._shows(now_s, u) and not story.during(now_s - 1, now_s, u.name, *UNSYNCHRONISED)
+        )
+        both_sides = len({unit.area == "north" for unit in witnesses}) == 2
+        self._split_shown_s = (self._split_shown_s + 1) * both_sides
+        self.split_is_due |= self._split_shown_s > (FAST_SPLIT_S if abs(split.value) >= 0.2 else SLOW_SPLIT_S)
+
+    def most_mws(self, now_s, fitted_h_s, areas):
+        story, total_mws = self._story, 0
+        for unit in (u for u in story.units if u.area in areas and self._counts_until_s[u.name] > now_s):
+            h_s = max(story.true_h_s(now_s, unit), fitted_h_s.get(unit.name, 0))
+            margin = UNNOTICED_RISE_RATIO if story.during(0, now_s, unit.name, "ct") else 1 + 2 * FIT_ERROR
+            total_mws += (
+                unit.rating_mva * h_s * (UNNOTICED_RATIO if story.during(0, now_s, unit.name, "machines") else margin)
+            )
+        return total_mws
+
+    def system_mws(self, now_s, fitted_h_s):
+        areas = self._story.areas
+        if self.split_is_due:
+            return max(self.most_mws(now_s, fitted_h_s, side) for side in (areas[:1], areas[1:]))
+        first = 1.5 if now_s <= FEED_TIMEOUT_S + 1 else 1  # the retained demand
+        return self.most_mws(now_s, fitted_h_s, areas) + first * self._story.demand_mw
+
+
+def _too_high(story, truth, service, now_s, counts):
+    system, north = service.monitor.snapshot.system, service.monitor.snapshot.area("north")
+    for name, totals, true_mws in (
+        ("system", system, truth.system_mws(now_s, service.fitted_h_s)),
+        ("north", north, truth.most_mws(now_s, service.fitted_h_s, ["north"])),
+    ):
+        if (low_mws := totals.kinetic_energy_interval_mws[0]) > true_mws + 1e-6:
+            yield f"the lower bound of {name} is {low_mws:.0f}, above {true_mws:.0f}"
+        counts[f"seconds with {name} below its level"] += true_mws < totals.critical_energy_mws
+        if totals.alarm is False and true_mws < totals.critical_energy_mws:
+            yield f"the alarm of {name} is false at {true_mws:.0f}, below {totals.critical_energy_mws:.0f}"
+    counts["seconds in which a split was due"] += truth.split_is_due
+
+
+def _disagreeing(service):
+    snapshot, said = service.monitor.snapshot, [e.type for e in service.events if e.type.startswith("alarm_")]
+    alarm, raised = snapshot.system.alarm, said[-1:] == ["alarm_raised"]
+    if snapshot.live and snapshot.live.alarm != alarm:
+        yield "live and the totals give different alarms"
+    if alarm not in (None, raised) or service.monitor.stored()["alarm"] != raised:
+        yield f"the alarm is {alarm}, and the events or the store say otherwise"
+    if any(first == second for first, second in zip(said, said[1:], strict=False)):
+        yield "an alarm event came twice"
+    while service.periods:
+        ended, live = service.periods.pop()
+        if ended.grid is live.grid or (
+            ended.time_s == live.time_s and ended.system.unseen_mws == live.system.unseen_mws
+        ):
+            if (
+                ended.system.kinetic_energy_mws == live.system.kinetic_energy_mws
+                and ended.system.alarm != live.system.alarm
+            ):
+                yield "the period and live give different alarms"
+
+
+def _needlessly_unsure(story, service, now_s):
+    """A healthy grid is seen and whole, and so is any other once its troubles are over."""
+    snapshot, settled = service.monitor.snapshot, not story.during(now_s - SETTLED_S, now_s + 1, "", "restart")
+    if story.healthy and (news := {e.type for e in service.events} & {"unit_unseen", "load_unseen", "grid_split"}):
+        yield f"a healthy grid gave {news}"
+    if ((story.healthy and now_s > SETTLED_S) or now_s > TROUBLE_S[1] + 45) and settled:
+        if snapshot.units.unseen.any() or snapshot.grid.load_unseen or snapshot.is_split:
+            yield f"it is split, or unseen: {[cause for cause in snapshot.grid.entries.cause if cause]}"
+    if now_s == END_S and not snapshot.units.online.all():
+        yield "a unit that runs is off line"
+
+
+def play(seed, say=None):
+    story = Story(seed)
+    service, truth, failures = Service(story), Truth(story), []
+    counts = Counter(["healthy seeds"] * story.healthy + [f"spells of {spell.kind}" for spell in story.spells])
+    if say:
+        say(*story.units, *story.substations, *story.spells, f"level {story.level_mws:.0f}", sep="\n")
+    for now_s in range(1, END_S + 1):
+        told = len(service.events)
+        service.run(now_s)
+        truth.advance(now_s)
+        if service.monitor:
+            counts["seconds"] += 1
+            found = [
+                *_too_high(story, truth, service, now_s, counts),
+                *_disagreeing(service),
+                *_needlessly_unsure(story, service, now_s),
+            ]
+            failures += [f"at {now_s} s, {text}" for text in found]
+            if say and (found or service.events[told:]):
+                events = [(e.type, getattr(e, "generator", ""), getattr(e, "cause", "")) for e in service.events[told:]]
+                say(now_s, *(" ".join(filter(None, event)) + ";" for event in events), *found)
+    return Verdict(failures, counts)
