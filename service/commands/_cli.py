@@ -15,6 +15,7 @@ COMMANDS = {
     "demo": ("_demo", "Run the whole system on loopback, from a recording."),
     "run": ("_service", "Run the service."),
     "analyze": ("_analyze", "Run the service's pipeline on a recording."),
+    "review": ("_review", "Find the disturbances in a recording, and review each."),
     "replay": ("_replay", "Play a recording as a PDC would, over TCP."),
     "inspect": ("_inspect", "Show what a live source or a recording holds."),
     "init": ("drafting", "Draft a site file from a live source or a recording."),
