@@ -20,6 +20,7 @@ COMMANDS = {
     "inspect": ("_inspect", "Show what a live source or a recording holds."),
     "init": ("drafting", "Draft a site file from a live source or a recording."),
     "export": ("planning", "Write stored results as a table or a report."),
+    "outlook": ("planning", "Hold a commitment schedule against the levels and limits."),
     "reset": ("_service", "Start a generator's tracking again."),
     "record": ("_record", "Save a live stream to a file."),
     "check": ("_check", "Validate a site file, and try it on its streams."),
