@@ -8,6 +8,7 @@ import numpy as np
 
 from swingwatch.estimator.unit import Solution
 from swingwatch.service.fleet import Fit, PeriodFits, Second, Snapshot
+from swingwatch.service.observation import Observer
 from swingwatch.service.results import timestamp
 from swingwatch.service.site import Site, load_divider
 
@@ -47,6 +48,7 @@ class Analysis:
         self._solver, self._on_solution = Solver(site, on_solution), on_solution
         self._reported_until = _by_boundary(reported, self._period_s)
         self._open: OpenPeriod | None = None
+        self._observer = Observer(site)
         self._skipping: int | None = None
         self._was_online = np.ones(len(site.units), bool)
 
@@ -61,6 +63,7 @@ class Analysis:
             self._open = self._open.reloaded(replace(snapshot, is_history=self._open.at_end.is_history), divider)
         self._site, self._period_s, self._divider = site, site.system.period_s, divider
         self._was_online = snapshot.units.online
+        self._observer.reload(site)
         self._solver.close()
         self._solver = Solver(site, self._on_solution)
         return closed
@@ -74,6 +77,7 @@ class Analysis:
         was_online, self._was_online = self._was_online, snapshot.units.online
         if self._open and boundary_s != self._open.boundary_s:
             periods += self.close(whole=boundary_s == self._open.boundary_s + self._period_s)
+        self._observer.push(second, snapshot)
         if second.time_s < self._reported_until.get(boundary_s, boundary_s):
             if self._skipping != boundary_s:
                 log.warning("the period from %s has a result already, which stands", timestamp(boundary_s))
@@ -97,5 +101,5 @@ class Analysis:
 
         solutions = self._solver.solve(period)
         fits = {g.name: Fit.of(solution) for g, solution in zip(self._site.generator, solutions, strict=True)}
-        estimates = PeriodFits(period.first_s, end_s, period.at_end, fits)
+        estimates = PeriodFits(period.first_s, end_s, period.at_end, fits, self._observer.observed(period.at_end, fits))
         return [SolvedPeriod(start_s, estimates, solutions, period.online_s, period.seen_s)]
