@@ -52,7 +52,7 @@ class Forecast:
         load_mws, none = np.append(others[1:], load_h_s * (demand_mw or 0)), np.zeros(len(on), bool)
 
         def with_load(units: Energies) -> Energies:
-            parts = zip(vars(units).values(), (load_mws, LOAD_ERROR * load_mws, others), strict=True)
+            parts = zip(vars(units).values(), (load_mws, LOAD_ERROR * load_mws, others, others), strict=True)
             return Energies(*(np.append(*part) for part in parts))
 
         return Group(
