@@ -6,11 +6,10 @@ same has been published, or once the active instance has watched through that ti
 
 import asyncio
 from collections.abc import Iterable, Iterator
-from datetime import datetime
 from functools import partial
 from math import inf
 
-from swingwatch.service.results import Json, dumps
+from swingwatch.service.results import Json, dumps, time_s_of
 from swingwatch.service.store import History
 
 from ._election import Heartbeat
@@ -68,10 +67,6 @@ def _value(event: Json) -> str:
     """What it sets that state to. One split differs from another by its islands."""
     islands = sorted(sorted(island["generators"]) for island in event.get("islands") or ())
     return f"{event['type']}{islands if len(islands) > 1 else ''}"
-
-
-def time_s_of(timestamp: str) -> float:
-    return datetime.fromisoformat(timestamp).timestamp()
 
 
 def _is_since(event: Json, since_s: float | None) -> bool:

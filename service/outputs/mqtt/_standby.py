@@ -11,11 +11,11 @@ from urllib.parse import unquote
 
 from swingwatch.service.base import until_first_ends
 from swingwatch.service.outputs.sight import Sight
-from swingwatch.service.results import Json, Live
+from swingwatch.service.results import Json, Live, time_s_of
 
 from ._connection import OFFLINE, ONLINE, Client, OnMessage
 from ._election import BEAT_S, SILENT_S, Election, Handicap, Heartbeat
-from ._handover import Handover, time_s_of
+from ._handover import Handover
 from ._link import Link
 from ._outbox import WaitingEvent
 from ._topics import EVENT, HEARTBEAT, STATUS, SYSTEM, instance_topic
