@@ -41,7 +41,7 @@ class FleetInertia:
         least = [h and r.least(h, unconfirmed=is_old) for h, r, is_old in zip(best, records, old, strict=True)]
         self.rating_mva = np.array([unit.rating_mva for unit in units])
         self.best, self.least = (
-            Energies(*np.array([h or NO_INERTIA for h in inertias]).reshape(-1, 3).T * self.rating_mva)
+            Energies(*np.array([h or NO_INERTIA for h in inertias]).reshape(-1, len(NO_INERTIA)).T * self.rating_mva)
             for inertias in (best, least)
         )
         self.has_h = np.array([h is not None for h in best], bool)

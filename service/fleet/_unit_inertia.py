@@ -30,6 +30,7 @@ class Inertia(NamedTuple):
     h_s: float
     error_s: float
     shared_error_s: float
+    hydro_error_s: float = 0  # shared with hydro units alone
 
     def scaled(self, ratio: float) -> "Inertia":
         return Inertia(*(ratio * value for value in self))
@@ -78,7 +79,7 @@ class UnitInertia:
         if self.track:
             pool = self.track.pool
             error_s = max(pool.error_s, unconfirmed * NAMEPLATE_ERROR * pool.h_s)
-            return Inertia(pool.h_s, error_s, pool.shared_error_s)
+            return Inertia(pool.h_s, error_s, pool.shared_error_s, pool.hydro_error_s)
         if unit.nameplate_h_s is None:
             return None
         shared = SYSTEMATIC_ERROR if isinstance(unit, Generator) else PLANNING_ERROR
@@ -89,7 +90,7 @@ class UnitInertia:
         if unconfirmed or (self.fall and not best.h_s):
             return Inertia(0, 0, 0)
         if fall := self.fall:
-            best = Inertia(fall.h_s, (fall.h_s - fall.low_s) / Z_95, best.shared_error_s * fall.h_s / best.h_s)
+            best = best.scaled(fall.h_s / best.h_s)._replace(h_s=fall.h_s, error_s=(fall.h_s - fall.low_s) / Z_95)
         return best.scaled(self.held_ratio) if self.held_ratio < 1 else best
 
     def published(self, now_s: int | None, *, unconfirmed: bool) -> Tracked | None:
