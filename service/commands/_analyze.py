@@ -1,5 +1,6 @@
 """The command `analyze`."""
 
+import math
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -39,19 +40,21 @@ def analyze(
     site = load_site(site_file, settings or (), for_service=False)
     if json and csv == STANDARD_OUTPUT:
         raise InputError("--json and --csv cannot both print: give --csv a file")
-    frames, pages = Recording(recording, site.csv_options(), span_s(since, until)), None
+    asked_s = span_s(since, until)
+    ends_s = [time_s if math.isfinite(time_s) else None for time_s in asked_s]
+    frames, pages = Recording(recording, site.csv_options(), asked_s), None
     with reading():
         inputs = frames.paths
     if report:
         with needing_the_report_extra():
             from swingwatch.service.outputs.report import Report
-        pages = Report(site)
+        pages = Report(site, *ends_s)
     with ExitStack() as stack:
         report_file, csv_file = (
             path and stack.enter_context(writing(path, site_file, *inputs)) for path in (report, csv)
         )
         rows = CsvWriter(csv_file) if csv_file else None
-        hours, shows_tables = HoursByDay(site), not json and csv != STANDARD_OUTPUT
+        hours, shows_tables = HoursByDay(site, *ends_s), not json and csv != STANDARD_OUTPUT
         progress = stack.enter_context(showing_progress("analysed"))
         for period in analyze_recording(site, site_file, frames, progress, pages.take_solution if pages else None):
             if json:

@@ -37,7 +37,6 @@ from ._dyr import print_dyr
 from ._statement import statement_rows
 
 log = logging.getLogger(__name__)
-LAST_TIME_S = 2**32  # in 2106, where C37.118 ends
 
 
 def export(
@@ -109,7 +108,7 @@ def export(
 
 def _window(since: str | None, until: str | None) -> Window:
     since_s, until_s = span_s(since, until)
-    return Window(None if since is None else max(0, since_s), None if until is None else min(until_s, LAST_TIME_S))
+    return Window(None if since is None else since_s, None if until is None else until_s)
 
 
 def _rows(reader: Reader, window: Window, generator: str | None, *, totals: bool) -> Iterator[TableRow]:

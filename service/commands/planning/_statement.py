@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from swingwatch.service.base import InputError
-from swingwatch.service.outputs.tables import Statement, TableRow, unix_s
-from swingwatch.service.results import GeneratorPeriod, UnmeteredResult
+from swingwatch.service.outputs.tables import LAST_TIME_S, Statement, TableRow
+from swingwatch.service.results import GeneratorPeriod, UnmeteredResult, time_s_of
 from swingwatch.service.site import Generator, Site
 from swingwatch.service.store import Reader, Window
 
@@ -41,10 +41,11 @@ def _statement(site: Site, reader: Reader, window: Window, settlement_s: int) ->
     since_s, until_s = window.since_s, window.until_s
     if since_s is None:
         first = next(reader.totals(Window(-math.inf, until_s, limit=1)), None)
-        since_s = unix_s(first["start"]) if first else math.inf
+        since_s = time_s_of(first["start"]) if first else math.inf
     if until_s is None:
         last = next(reader.totals(Window(limit=1)), None)
-        until_s = unix_s(last["end"]) if last else -math.inf
+        until_s = time_s_of(last["end"]) if last else -math.inf
+    since_s, until_s = max(0, since_s), min(until_s, LAST_TIME_S)
     if since_s >= until_s:
         raise InputError(f"{site.store.path} holds no result from that time, so there is nothing to state")
     if (until_s - since_s) / settlement_s > MAX_SETTLEMENTS:

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from swingwatch.service.outputs.tables import unix_s
-from swingwatch.service.results import Json, PeriodResult, PeriodTotals
+from swingwatch.service.results import Json, PeriodResult, PeriodTotals, time_s_of
 from swingwatch.service.site import Site
 
 ENERGY, ROCOF, NADIR, AREA = "Energy", "RoCoF limit", "Nadir limit", "Area"
@@ -46,7 +45,7 @@ class AlarmLog:
     def take_event(self, event: Json) -> None:
         kind, _, change = event["type"].rpartition("_")
         what, time = f"{AREA} {event.get('area')}" if KINDS[kind] == AREA else KINDS[kind], event.get("time")
-        time_s, critical_mws = unix_s(time) if time else None, event.get("critical_energy_mws")
+        time_s, critical_mws = time_s_of(time) if time else None, event.get("critical_energy_mws")
         if change == "cleared":
             alarm = self._standing.pop(what, None) or self._listed(Alarm(what, critical_energy_mws=critical_mws))
             alarm.cleared, alarm.cleared_s = time or "at a start", time_s

@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from swingwatch.service.base import InputError
-from swingwatch.service.outputs.tables import TableRow, unix_s
-from swingwatch.service.results import Json, PeriodResult, PeriodTotals
+from swingwatch.service.outputs.tables import TableRow
+from swingwatch.service.results import Json, PeriodResult, PeriodTotals, time_s_of
 from swingwatch.service.site import Site
 from swingwatch.service.store import Reader, Window
 
@@ -28,9 +28,9 @@ def report_over_days(site: Site, reader: Reader, window: Window, contracts: Sequ
     for head in reader.totals(window):
         period = PeriodTotals.model_validate(head)
         if not summary.steps:
-            take_events(math.nextafter(min(summary.hours.start_s, unix_s(period.start)), -math.inf))
+            take_events(math.nextafter(min(summary.hours.start_s, time_s_of(period.start)), -math.inf))
             summary.alarms.forget_cleared(site)
-        take_events(unix_s(period.end))
+        take_events(time_s_of(period.end))
         summary.add(period)
     take_events(summary.hours.end_s)
     texts = (reader.result(round(step.start.timestamp())) for step in reversed(summary.steps))
@@ -45,6 +45,6 @@ def _alarm_events(reader: Reader) -> Iterator[tuple[float, Json]]:
     """All that are stored, since one raised long before may still stand. One with no time follows the one before it."""
     time_s = -math.inf
     for event in map(json.loads, reader.events(Window())):
-        time_s = unix_s(event["time"]) if event.get("time") else time_s
+        time_s = time_s_of(event["time"]) if event.get("time") else time_s
         if event.get("type") in EVENT_TYPES:
             yield time_s, event

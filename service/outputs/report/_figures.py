@@ -73,7 +73,8 @@ def energy(steps: Sequence[Step], critical_mws: float | None, start: datetime, e
 def _energy(days: Array, levels_mws: Array, critical_mws: float | None, span_days: Array, width_in: float) -> str:
     total, low, high, *parts = levels_mws
     figure, is_wide = Figure((width_in, 3), layout="constrained"), width_in > NARROW_IN
-    axes, below = panel(figure.subplots(), "Kinetic energy (MW s)" if is_wide else "MW s", "UTC"), np.zeros(len(days))
+    labels = ("Kinetic energy (MW s)", "UTC") if is_wide else ("", "MW s, by UTC")  # the legend takes the title's place
+    axes, below = panel(figure.subplots(), *labels), np.zeros(len(days))
     for (label, colour), part in zip(PART_COLOURS.items(), parts, strict=True):
         if np.any(part > 0):
             axes.fill_between(days, below, below + part, color=colour, alpha=0.45, linewidth=0, label=label)

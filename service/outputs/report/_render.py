@@ -22,6 +22,7 @@ def render(template: str, site: Site, package: str = __package__, **values: obje
     environment.globals |= {
         "name": site.system.name,
         "critical_mws": site.system.critical_energy_mws,
+        "limits": site.system,
         "shows_rocof": not site.is_audit,
         "version": installed_version(),
     }

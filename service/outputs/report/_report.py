@@ -31,10 +31,10 @@ class _Shown:
 class Report:
     """The report on a recording. It keeps each period's totals, and the workings of each unit's best period."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, since_s: float | None = None, until_s: float | None = None) -> None:
         self._site = site
         self._shown: dict[int, _Shown] = {}
-        self._summary = Summary(site)
+        self._summary = Summary(site, since_s, until_s)
         self._listed = deque[PeriodResult](maxlen=MAX_LISTED_PERIODS)  # without their generators
         self._last: PeriodResult | None = None
 

@@ -1,7 +1,7 @@
 """Results as tables: for a terminal, a spreadsheet or a contract, and the hours that they add up to."""
 
 from ._disturbance import SPANS, disturbance_table, disturbance_title, frequency_rows
-from ._hours import DAY_S, Hours, HoursByDay, is_lower_bound, standing, unix_s
+from ._hours import DAY_S, LAST_TIME_S, Hours, HoursByDay, is_lower_bound, standing
 from ._nameplates import nameplate_differs
 from ._spreadsheet import COLUMNS, CsvWriter, TableRow, generator_row, parquet_writer, rows_of
 from ._statement import STATEMENT_COLUMNS, Statement
@@ -11,6 +11,7 @@ from ._text import new_table, number, span
 __all__ = [
     "COLUMNS",
     "DAY_S",
+    "LAST_TIME_S",
     "SPANS",
     "STATEMENT_COLUMNS",
     "CsvWriter",
@@ -33,5 +34,4 @@ __all__ = [
     "rows_of",
     "span",
     "standing",
-    "unix_s",
 ]

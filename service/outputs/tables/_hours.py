@@ -4,18 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal
 
-from swingwatch.service.results import PeriodResult, PeriodTotals, SystemTotals, Totals
+from swingwatch.service.results import PeriodResult, PeriodTotals, SystemTotals, Totals, time_s_of
 from swingwatch.service.site import Site
 
 HOUR_S, DAY_S = 3600, 86400
+LAST_TIME_S = 2**32  # in 2106, where C37.118 ends
 Standing = Literal["below", "perhaps_below", "above", "unknown"]
-
-
-def unix_s(time: str) -> float:
-    return datetime.fromisoformat(time).timestamp()
 
 
 def is_lower_bound(totals: Totals) -> bool:
@@ -75,13 +71,13 @@ class HoursByDay:
         self.whole, self.split, self.periods = Hours(level_mws), 0.0, 0
         self.days = defaultdict[int, Hours](lambda: Hours(level_mws))  # by the day's start
         self.areas = {area.name: Hours(area.critical_energy_mws) for area in site.area if area.critical_energy_mws}
-        self.start_s = math.inf if since_s is None else since_s
-        self.end_s = -math.inf if until_s is None else until_s
+        self.start_s = math.inf if since_s is None else max(0, since_s)
+        self.end_s = -math.inf if until_s is None else min(until_s, LAST_TIME_S)
         self._counted_to_s = -math.inf
 
     def add(self, period: PeriodTotals | PeriodResult) -> None:
         """Oldest first. Periods overlap where `period_s` was changed, and that time counts once."""
-        start_s, end_s = max(unix_s(period.start), self._counted_to_s), unix_s(period.end)
+        start_s, end_s = max(time_s_of(period.start), self._counted_to_s), time_s_of(period.end)
         self.start_s, self.end_s = min(self.start_s, start_s), max(self.end_s, end_s)
         self._counted_to_s, self.periods = max(start_s, end_s), self.periods + 1
         for day_s, hours in by_day(start_s, end_s):

@@ -6,9 +6,8 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any, BinaryIO, TextIO
 
-from swingwatch.service.results import GeneratorResult, PeriodResult, PeriodTotals, Totals, rounded
+from swingwatch.service.results import GeneratorResult, PeriodResult, PeriodTotals, Totals, rounded, time_s_of
 
-from ._hours import unix_s
 from ._nameplates import nameplate_differs
 
 TableRow = dict[str, Any]
@@ -58,7 +57,7 @@ def _mean_energy_mws(start: str, end: str, part: GeneratorResult) -> float | Non
         return 0.0
     if not part.online_s or part.kinetic_energy_mws is None:
         return None
-    return rounded(part.kinetic_energy_mws * part.online_s / (unix_s(end) - unix_s(start)))
+    return rounded(part.kinetic_energy_mws * part.online_s / (time_s_of(end) - time_s_of(start)))
 
 
 def _totals_row(level: str, totals: Totals) -> TableRow:

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingwatch.estimator.unit import Reason
-from swingwatch.service.results import GeneratorResult, UnmeteredResult, rounded, timestamp
+from swingwatch.service.results import GeneratorResult, UnmeteredResult, rounded, time_s_of, timestamp
 
-from ._hours import unix_s
 from ._spreadsheet import TableRow
 
 STATEMENT_COLUMNS: tuple[str, ...] = (
@@ -102,7 +101,7 @@ class Statement:
         """A row for each settlement period, and a last one for them all. `periods` come oldest first."""
         sums, whole, counted_to_s = dict[int, _Sum](), _Sum(), float(self.start_s)
         for start, end, part in periods:
-            first_s, last_s = unix_s(start), unix_s(end)
+            first_s, last_s = time_s_of(start), time_s_of(end)
             from_s, to_s, length_s = max(first_s, counted_to_s), min(last_s, self.end_s), last_s - first_s
             if to_s <= from_s:
                 continue

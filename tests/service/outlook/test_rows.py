@@ -1,10 +1,12 @@
 """What a schedule's rows mean, and how the service keeps up with its file."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 
+from support import ROOT
 from support.schedules import EVENING_S, WIDE, rows_in, site_in
 from swingwatch.service.fleet import FleetInertia
 from swingwatch.service.outlook import ScheduleWatcher
@@ -91,3 +93,10 @@ def test_the_watcher_follows_the_file_and_the_time_and_trouble_is_no_all_clear(t
     path.write_text(WIDE.replace("Coal", "Cole"))
     assert (at(0).at_risk, at(0).rows, "Cole" in at(0).trouble) == (None, (), True)
     assert watcher.outlook(site_in(tmp_path), inertia, EVENING_S) is None
+
+
+def test_the_manuals_site_file_and_schedule_work(tmp_path):
+    page = (ROOT / "docs/control-room.md").read_text("utf-8")
+    site, schedule = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("toml", "csv"))
+    rows = rows_in(tmp_path, schedule, system=site.split("period_s = 300")[1])
+    assert [(row.at_risk, row.bring_on) for row in rows] == [(False, ()), (True, ("Gas 2", "Hydro"))]

@@ -94,7 +94,7 @@ def test_a_window_a_site_with_no_level_and_a_time_with_no_result(folder, tmp_pat
 
 
 def shown(html, element):
-    return re.search(rf'id="{element}"[^>]*>(.*?)</(b|p|span|table)>', html, re.S)[1]
+    return re.search(rf'<(\w+) id="{element}"[^>]*>(.*?)</\1>', html, re.S)[2]
 
 
 def rows_in(html, table):
@@ -115,7 +115,7 @@ def test_the_time_asked_for_is_not_known_where_it_has_no_result(folder):
 def test_an_alarm_that_stood_throughout_is_listed(folder):
     window = Window(stores.NOON_S + 12 * HOUR_S, stores.NOON_S + 14 * HOUR_S)
     html = report_over_days(load_site(folder / "site.toml"), Reader(folder / "swingwatch.db"), window)
-    assert [row[:2] for row in rows_in(html, "alarms")] == [["2026-03-02T23:15:00.000Z", "not in this time"]]
+    assert [row[:2] for row in rows_in(html, "alarms")] == [["2026-03-02T23:15:00Z", "not in this time"]]
 
 
 def changed(k, generator=None, **system):
