@@ -1,6 +1,7 @@
 """Hold the monitor to the truth, with the time that docs/totals.md allows it for each change."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 from .service import FIT_ERROR, PDC_FAULTS, Service
@@ -74,38 +75,54 @@ class Truth:
 
 
 def _too_high(story, truth, service, now_s, counts):
-    system, north = service.monitor.snapshot.system, service.monitor.snapshot.area("north")
-    for name, totals, true_mws in (
-        ("system", system, truth.system_mws(now_s, service.fitted_h_s)),
-        ("north", north, truth.most_mws(now_s, service.fitted_h_s, ["north"])),
+    snapshot, fitted_h_s = service.monitor.snapshot, service.fitted_h_s
+    groups, north = snapshot.moment.groups, service.site.area[0]
+    for name, group, alarm, level_mws, true_mws in (  # the published models take longer to make than all the rest
+        (
+            "system",
+            groups.islands[0],
+            snapshot.alarms.values["energy"],
+            story.level_mws,
+            truth.system_mws(now_s, fitted_h_s),
+        ),
+        (
+            "north",
+            groups.area("north"),
+            snapshot.area_alarm("north"),
+            north.critical_energy_mws,
+            truth.most_mws(now_s, fitted_h_s, ["north"]),
+        ),
     ):
-        if (low_mws := totals.kinetic_energy_interval_mws[0]) > true_mws + 1e-6:
+        if (low_mws := group.figures["kinetic_energy_interval_mws"][0]) > true_mws + 1e-6:
             yield f"the lower bound of {name} is {low_mws:.0f}, above {true_mws:.0f}"
-        counts[f"seconds with {name} below its level"] += true_mws < totals.critical_energy_mws
-        if totals.alarm is False and true_mws < totals.critical_energy_mws:
-            yield f"the alarm of {name} is false at {true_mws:.0f}, below {totals.critical_energy_mws:.0f}"
+        counts[f"seconds with {name} below its level"] += true_mws < level_mws
+        if alarm is False and true_mws < level_mws:
+            yield f"the alarm of {name} is false at {true_mws:.0f}, below {level_mws:.0f}"
     counts["seconds in which a split was due"] += truth.split_is_due
 
 
-def _disagreeing(service):
+def _disagreeing(service, *, published):
     snapshot, said = service.monitor.snapshot, [e.type for e in service.events if e.type.startswith("alarm_")]
-    alarm, raised = snapshot.system.alarm, said[-1:] == ["alarm_raised"]
-    if snapshot.live and snapshot.live.alarm != alarm:
+    alarm, raised = snapshot.alarms.values["energy"], said[-1:] == ["alarm_raised"]
+    if published and snapshot.live and not snapshot.live.alarm == snapshot.system.alarm == alarm:
         yield "live and the totals give different alarms"
     if alarm not in (None, raised) or service.monitor.stored()["alarm"] != raised:
         yield f"the alarm is {alarm}, and the events or the store say otherwise"
-    if any(first == second for first, second in zip(said, said[1:], strict=False)):
+    if any(first == second for first, second in pairwise(said)):
         yield "an alarm event came twice"
     while service.periods:
         ended, live = service.periods.pop()
-        if ended.grid is live.grid or (
-            ended.time_s == live.time_s and ended.system.unseen_mws == live.system.unseen_mws
-        ):
-            if (
-                ended.system.kinetic_energy_mws == live.system.kinetic_energy_mws
-                and ended.system.alarm != live.system.alarm
-            ):
-                yield "the period and live give different alarms"
+        if ended.grid is live.grid or _states(ended) == _states(live):
+            yield from ["the period and live give different alarms"] * (ended.alarms != live.alarms)
+
+
+def _states(snapshot):
+    return (
+        snapshot.time_s,
+        snapshot.site,
+        snapshot.demand_mw,
+        *(mask.tolist() for mask in (snapshot.units.online, snapshot.units.unseen)),
+    )
 
 
 def _needlessly_unsure(story, service, now_s):
@@ -113,9 +130,9 @@ def _needlessly_unsure(story, service, now_s):
     snapshot, settled = service.monitor.snapshot, not story.during(now_s - SETTLED_S, now_s + 1, "", "restart")
     if story.healthy and (news := {e.type for e in service.events} & {"unit_unseen", "load_unseen", "grid_split"}):
         yield f"a healthy grid gave {news}"
-    if ((story.healthy and now_s > SETTLED_S) or now_s > TROUBLE_S[1] + 45) and settled:
-        if snapshot.units.unseen.any() or snapshot.grid.load_unseen or snapshot.is_split:
-            yield f"it is split, or unseen: {[cause for cause in snapshot.grid.entries.cause if cause]}"
+    due = settled and now_s > (SETTLED_S if story.healthy else TROUBLE_S[1] + 45)
+    if due and (snapshot.units.unseen.any() or snapshot.grid.load_unseen or snapshot.is_split):
+        yield f"it is split, or unseen: {[cause for cause in snapshot.grid.entries.cause if cause]}"
     if now_s == END_S and not snapshot.units.online.all():
         yield "a unit that runs is off line"
 
@@ -134,7 +151,7 @@ def play(seed, say=None):
             counts["seconds"] += 1
             found = [
                 *_too_high(story, truth, service, now_s, counts),
-                *_disagreeing(service),
+                *_disagreeing(service, published=len(service.events) > told),
                 *_needlessly_unsure(story, service, now_s),
             ]
             failures += [f"at {now_s} s, {text}" for text in found]

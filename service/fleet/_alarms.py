@@ -55,6 +55,11 @@ class Moment:
     def assessment(self) -> Assessment:
         return self.assess(self.groups.islands[0])
 
+    @property
+    def newest_named_unit(self) -> str | None:
+        """Most seconds of a recording are never published, so their losses are not worked out just for this."""
+        return self.assessment.worst_unit if "assessment" in vars(self) else self.named_unit
+
     def assess(self, system: Group) -> Assessment:
         grid = self.grid
         return self.losses.assess(

@@ -108,7 +108,7 @@ class Monitor:
         return self._presence.feeds.refused
 
     def take_second(self, second: Second, arrived_s: float = 0) -> Step:
-        """`arrived_s` is when its last data came."""
+        """`arrived_s` is when its last data came or, from a stream that has fallen behind, was due."""
         was_history, self.is_given_history = self.is_given_history, self._is_history(second.time_s)
         if self.is_given_history:
             if not was_history:
@@ -224,12 +224,11 @@ class Monitor:
 
     def _advance(self) -> list[Event]:
         """The only place where the snapshot is replaced."""
+        self._named_unit = self.snapshot.moment.newest_named_unit
         before, self.snapshot, feed_changes = self.snapshot, self._next_snapshot(), self._presence.feeds.changes
         first_seen = not np.array_equal(before.units.known, self.snapshot.units.known)
         self.changes += first_seen or feed_changes != self._feed_changes
         self._feed_changes = feed_changes
-        if self.newest_s is not None:  # a recording's seconds are not published, so this is spared
-            self._named_unit = self.snapshot.moment.assessment.worst_unit
         return [
             *island_events(before, self.snapshot),
             *self._unit_events(),

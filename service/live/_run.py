@@ -15,6 +15,7 @@ from swingwatch.service.store import History
 
 from ._ingest import Ingest
 from ._outlets import Outlets
+from ._outlook import keep_outlook
 from ._reload import Reloader, need_a_source
 from ._restored import RestoredState
 from ._state import RECENT_EVENTS, LiveState
@@ -61,7 +62,9 @@ class Service:
         on_ready(address)
         try:
             reloads = self._reloader.run(self._outlets.prepare, self._ingest.prepare)
-            await until_first_ends(self._ingest.run(), state.keep_time(), self._outlets.run(), reloads)
+            await until_first_ends(
+                self._ingest.run(), state.keep_time(), self._outlets.run(), keep_outlook(state), reloads
+            )
         finally:
             self._worker.stop()
             self._outlets.save()

@@ -6,11 +6,12 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping
 
-from swingwatch.service.fleet import UNSEEN_S, Monitor, Second, Snapshot, Step, former_names
+from swingwatch.service.fleet import UNSEEN_S, Lateness, Monitor, Second, Snapshot, Step, former_names
 from swingwatch.service.pipeline import Tally
 from swingwatch.service.results import (
     DisturbanceEvent,
     Event,
+    OutlookEvent,
     OutlookResult,
     PeriodResult,
     StreamBack,
@@ -61,7 +62,10 @@ class LiveState:
         self.monitor, self._outlets, self._on_event, self._ids = monitor, outlets, on_event, EventIds()
         self.sources = {source.label: SourceHealth(tallies[source.label]) for source in monitor.site.source}
         self.counts, self.events = Counter[str](), deque(recent_events, maxlen=RECENT_EVENTS)
+        self.lateness = Lateness()
         self.outlook: OutlookResult | None = None
+        said = [event.first_at_risk for event in self.events if isinstance(event, OutlookEvent)]
+        self._said_at_risk = said[-1] if said else None
         self._result: PeriodResult | None = None
         self._result_at_s: float | None = None  # wall clock, since it has to outlive a restart
         self._solve_s: float | None = None
@@ -72,6 +76,10 @@ class LiveState:
     @property
     def site(self) -> Site:
         return self.monitor.site
+
+    @property
+    def since_second_s(self) -> float:
+        return time.monotonic() - self._second_at
 
     def announce(self, event: Event) -> None:
         event = self._ids.stamped(event)
@@ -85,17 +93,20 @@ class LiveState:
         for event in step.events:
             self.announce(event)
         before, now = self._published, self.monitor.snapshot
-        stopped = time.monotonic() - self._second_at >= UNSEEN_S
+        stopped = self.since_second_s >= UNSEEN_S
         due = now.time_s != before.time_s or now.alarms != before.alarms or (stopped and now.live != before.live)
         if due and now.live and now.time_s is not None:
             self._published = now
             self._trace.add(now.time_s, now.system, len(now.islands))
-            self._outlets.live(now.live)
+            risk = (
+                {"outlook_at_risk": o.at_risk, "outlook_first_at_risk": o.first_at_risk} if (o := self.outlook) else {}
+            )
+            self._outlets.live(now.live.model_copy(update=risk))
         return step.snapshot
 
     def take_second(self, second: Second) -> Snapshot:
         """Gives that second's snapshot, for the worker."""
-        arrived_at = max(health.heard_at or self._began for health in self.sources.values())
+        arrived_at = max(health.heard_at or self._began for health in self.sources.values()) - self.lateness.late_s
         step = self.monitor.take_second(second, arrived_at)
         if not step.snapshot.is_history:
             self._second_at = arrived_at
@@ -104,6 +115,26 @@ class LiveState:
 
     def take_result(self, result: PeriodResult, at_s: float, solve_s: float | None = None) -> None:
         self._result, self._result_at_s, self._solve_s = result, at_s, solve_s
+
+    def take_outlook(self, outlook: OutlookResult | None) -> None:
+        """An event tells when the first hour at risk appears, moves, or is ruled out."""
+        self.outlook = outlook
+        if outlook is None or (outlook.first_at_risk is None and outlook.at_risk is None):
+            return
+        first_at_risk, said = outlook.first_at_risk, self._said_at_risk
+        # While an hour at risk runs on, each row in turn is the first, which is no news.
+        runs_on = bool(said and first_at_risk and said <= first_at_risk == outlook.rows[0].start)
+        if first_at_risk != said and not runs_on:
+            self._said_at_risk, time_now = first_at_risk, self.monitor.snapshot.time
+            row = next((row for row in outlook.rows if row.start == first_at_risk), None)
+            self.announce(
+                OutlookEvent(
+                    time=time_now,
+                    type="outlook_at_risk" if row else "outlook_clear",
+                    first_at_risk=first_at_risk,
+                    bring_on=row.bring_on if row else (),
+                )
+            )
 
     def take_disturbance(self, event: DisturbanceEvent) -> None:
         self.counts["disturbances"] += 1
@@ -172,6 +203,8 @@ class LiveState:
             return [f"{label}: {health.problem}" for label, health in self.sources.items()]
         if self.monitor.snapshot.grid.has_data:
             return []
+        if (late_s := self.lateness.late_s) >= UNSEEN_S:
+            return [f"the data comes {late_s:.0f} s later than it did: check the PDC's backlog, and its clock"]
         if self.monitor.is_given_history:
             return [f"the data is older than the newest result, which ends at {timestamp(self.monitor.newest_s or 0)}"]
         return ["frames come, but no generator has valid data"]

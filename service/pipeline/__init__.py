@@ -44,4 +44,3 @@ __all__ = [
     "reading",
     "recorded_events",
 ]
-Doubles, State = DuplicateUnits, object  # until their last users are gone

@@ -91,6 +91,14 @@ class ObservedEvent(Timed):
     observed_energy_interval_mws: Interval | None
 
 
+class OutlookEvent(Timed):
+    """The schedule's first hour at risk has appeared or moved, or none is left."""
+
+    type: Literal["outlook_at_risk", "outlook_clear"]
+    first_at_risk: str | None
+    bring_on: tuple[str, ...]
+
+
 class DisturbanceEvent(Disturbance):
     """The review of a disturbance."""
 
@@ -132,6 +140,7 @@ Event = Annotated[
     | LimitEvent
     | IslandEvent
     | ObservedEvent
+    | OutlookEvent
     | DisturbanceEvent
     | StreamLost
     | StreamBack

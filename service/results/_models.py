@@ -279,3 +279,6 @@ class Live(Security):
     areas: tuple[AreaTotals, ...] = ()
     islands: tuple[IslandTotals, ...] = ()
     """Most energy first. Empty while the grid is whole."""
+    outlook_at_risk: bool | None = None
+    """Whether the schedule has an hour at risk in the next day. Null with no schedule, or if that cannot be told."""
+    outlook_first_at_risk: str | None = None

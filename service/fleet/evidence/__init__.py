@@ -2,6 +2,7 @@
 
 from ._feeds import most_demand_mw
 from ._islands import UNPLACED
+from ._lateness import Lateness
 from ._presence import Presence, StoredPresence, former_names
 from ._second import Block, Flaw, Second
 from ._states import GridState, States
@@ -15,6 +16,7 @@ __all__ = [
     "Block",
     "Flaw",
     "GridState",
+    "Lateness",
     "Presence",
     "Second",
     "States",
