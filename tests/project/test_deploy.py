@@ -20,9 +20,22 @@ from support import ROOT, SWINGWATCH, program, swingwatch, until
 from support.parts import Process, Service, get
 from support.stores import site_in
 from swingwatch.service.commands._broker import _accepts, free_port
+from swingwatch.service.outputs._metric_names import METRICS
 
 DEPLOY = ROOT / "deploy"
-VARIABLES = {"$instance": ".*", "$generator": ".*", "$__rate_interval": "1m"}
+VARIABLES = {"$job": "swingwatch", "$generator": ".*", "$__rate_interval": "1m"}
+PANELS = json.loads((DEPLOY / "grafana/dashboards/swingwatch.json").read_text())["panels"]
+# The demo has no standby, split or known steps of power, and its unit is unseen only for a moment.
+NOT_IN_THE_DEMO = re.compile(
+    r"swingwatch_(outlook|peers|island_|system_observed|system_above_observed|unit_unseen_cause)"
+)
+
+
+def queries(*titles):
+    found = [
+        target["expr"] for panel in PANELS if panel["title"] in titles or not titles for target in panel["targets"]
+    ]
+    return [re.sub(r"\$\w+", lambda variable: VARIABLES[variable[0]], query) for query in found]
 
 
 def promtool(*words, **options):
@@ -52,23 +65,49 @@ def test_prometheus_scrapes_the_demo_and_every_panel_has_data(tmp_path):
         f"--web.listen-address=127.0.0.1:{port}",
     ]
 
-    def has_data(query):
-        for variable, value in VARIABLES.items():
-            query = query.replace(variable, value)
+    def series(query):
         status, body = get(f"http://127.0.0.1:{port}/api/v1/query?" + urlencode({"query": query}))
         assert status in (200, 503, None), body
-        return status == 200 and json.loads(body)["data"]["result"]
+        return json.loads(body)["data"]["result"] if status == 200 else None
 
-    panels = json.loads((DEPLOY / "grafana/dashboards/swingwatch.json").read_text())["panels"]
+    names = set(re.findall(r"swingwatch_\w+", (DEPLOY / "prometheus/alerts.yml").read_text()))
     with (
         Process(tmp_path / "demo.log", [*SWINGWATCH, "demo", "--seconds", 0, "--port", demo_port]),
         Process(tmp_path / "prometheus.log", server, cwd=tmp_path),
     ):
-        for query in [target["expr"] for panel in panels for target in panel["targets"]]:
-            until(lambda query=query: has_data(query))
-        for name in set(re.findall(r"swingwatch_\w+", (DEPLOY / "prometheus/alerts.yml").read_text())):
-            until(lambda name=name: has_data(name))
+        for query in sorted([*queries(), *names], key=lambda query: bool(NOT_IN_THE_DEMO.search(query))):
+            found = series(query) if NOT_IN_THE_DEMO.search(query) else until(lambda query=query: series(query))
+            assert query in names or not any("instance" in one["metric"] for one in found)
         promtool("check", "metrics", input=get(f"http://127.0.0.1:{demo_port}/metrics")[1])
+
+
+def test_alerts_and_panels_use_only_metrics_and_labels_that_exist():
+    text = " ".join([*queries(), (DEPLOY / "prometheus/alerts.yml").read_text()])
+    for name, selector in re.findall(r"swingwatch_(\w+)(\{[^}]*\})?", text):
+        assert set(re.findall(r"(\w+)[=!]", selector)) <= {"job", *METRICS[name][0].split()}
+
+
+def test_a_panel_shows_one_series_through_a_takeover_and_a_restart(tmp_path):
+    """Minute 0: b stands by, and is blind. 1: b has taken over. 2: a is back under a new address. 3: no broker."""
+    values = {
+        "standby": {"a": "0 stale", "b": "1 0 0 0", "new": "_ _ 1 0"},
+        "system_kinetic_energy_joules": {"a": "9e9 stale", "b": "1e9 8e9 8e9 8e9", "new": "_ _ 7e9 7e9"},
+        "system_low_inertia_alarm": {"a": "0 stale", "b": "_ 0 0 stale", "new": "_ _ _ 1"},
+        "system_low_inertia_not_ruled_out": {"a": "0 stale", "b": "1 0 0 1", "new": "_ _ 1 0"},
+    }
+    inputs = [
+        {"series": f'swingwatch_{name}{{job="swingwatch", instance="{instance}"}}', "values": text}
+        for name, by_instance in values.items()
+        for instance, text in by_instance.items()
+    ]
+    cases = [
+        {"expr": queries(title)[0], "eval_time": f"{minute}m", "exp_samples": [{"labels": "{}", "value": value}]}
+        for title, expected in {"Kinetic energy": [9000, 8000, 8000, 7000], "Alarm": [0, 0, 0, 1]}.items()
+        for minute, value in enumerate(expected)
+    ]
+    tests = {"tests": [{"interval": "1m", "input_series": inputs, "promql_expr_test": cases}]}
+    (tmp_path / "panels.yml").write_text(yaml.safe_dump(tests))
+    promtool("test", "rules", tmp_path / "panels.yml")
 
 
 def test_compose_is_closed_and_its_settings_suit_a_site_with_a_broker_of_its_own(tmp_path):
