@@ -7,7 +7,7 @@ from ._nadir import Ramp, Response, nadir
 
 FAST_RESERVE_S = 0.5  # taken as a step at this time, so any reserve that is in full by then does at least as well
 MOST_ENERGY_MWS = 1e8  # some fifty times that of the largest interconnection
-PRECISION_RATIO = 1e-6
+PRECISION_RATIO = 1e-5
 
 
 def energy_for_rocof_mws(loss_mw: float, limit_hz_per_s: float, nominal_hz: float) -> float:

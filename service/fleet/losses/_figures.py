@@ -3,8 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from swingwatch.estimator.security import (
     Nadir,
     Response,
@@ -14,7 +12,7 @@ from swingwatch.estimator.security import (
     nadir,
 )
 
-from ._dispatch import Case, Cases
+from ._cases import Case, Cases, Extremes
 
 
 class Responses(NamedTuple):
@@ -24,42 +22,40 @@ class Responses(NamedTuple):
     seen: Response
 
 
-def _highest_rocof(case: Case, nominal_hz: float) -> float:
-    """Of the losses whose size is known. NaN if none is."""
-    return float(np.fmax.reduce(case.rocof_hz_per_s(nominal_hz), initial=np.nan))
+def _highest_rocof(losses: Extremes, nominal_hz: float) -> float:
+    """f0 dP / 2E."""
+    return nominal_hz / 2 * losses.steepest_per_s
 
 
-def lowest_nadir(case: Case, response: Response) -> tuple[int | None, Nadir | None]:
+def lowest_nadir(losses: Extremes, response: Response) -> tuple[int | None, Nadir | None]:
     """Which of the losses whose size is known gives it, and the nadir: None if that fall is not arrested."""
     worst, lowest = None, Nadir(response.nominal_hz, 0.0)
-    candidates = case.candidates().tolist()
-    for k in candidates:
+    for n, loss in enumerate(losses.deepest):
         # Those that follow are smaller, and none leaves less than the last.
-        if worst is not None and _holds(case.deficit_mw[k], case.left_mws[candidates[-1]], response, lowest.hz):
+        if n and _holds(loss.mw, losses.deepest[-1].left_mws, response, lowest.hz):
             break
-        found = nadir(float(case.deficit_mw[k]), float(case.left_mws[k]), response)
-        if found is None:
-            return k, None
+        if (found := nadir(loss.mw, loss.left_mws, response)) is None:
+            return loss.entry, None
         if found.hz < lowest.hz:
-            worst, lowest = k, found
+            worst, lowest = loss.entry, found
     return worst, lowest
 
 
 def _holds(loss_mw: float, left_mws: float, response: Response, limit_hz: float) -> bool:
-    found = nadir(float(loss_mw), float(left_mws), response)
+    found = nadir(loss_mw, left_mws, response)
     return found is not None and found.hz >= limit_hz
 
 
-def rocof_fields(cases: Cases, nominal_hz: float) -> dict[str, Any]:
+def rocof_fields(cases: Cases[Extremes], nominal_hz: float) -> dict[str, Any]:
     low, best, high = (_highest_rocof(case, nominal_hz) for case in (cases.mildest, cases.best, cases.harshest))
     bounded = cases.best.known and math.isfinite(best) and math.isfinite(high)
     return {"rocof_hz_per_s": best, "rocof_interval_hz_per_s": (min(low, best), max(high, best)) if bounded else None}
 
 
-def nadir_fields(cases: Cases, responses: Responses) -> dict[str, Any]:
+def nadir_fields(cases: Cases[Extremes], responses: Responses) -> dict[str, Any]:
     """There is no interval where the fall may not be arrested, or the size of a loss is not known."""
     fields = dict.fromkeys(("nadir_hz", "nadir_after_s", "nadir_interval_hz", "nadir_after_interval_s", "arrested"))
-    if np.isnan(cases.best.step_mw).all():
+    if math.isnan(cases.best.steepest_per_s):
         return fields
     _, best = lowest_nadir(cases.best, responses.usual)
     if best is None:
@@ -77,35 +73,39 @@ def _verdict(proven_within: bool, hopefully_within: bool) -> bool | None:
     return False if proven_within else None if hopefully_within else True
 
 
-def against_rocof_limit(
-    cases: Cases, nominal_hz: float, limit_hz_per_s: float, hysteresis_ratio: float, counted_mws: float
-) -> dict[str, Any]:
-    """`counted_mws` is the energy that `cases.proven` starts from."""
-    proven, level_hz_per_s = cases.proven, limit_hz_per_s / (1 + hysteresis_ratio)
-    alarm = _verdict(
-        proven.known and _highest_rocof(proven, nominal_hz) <= level_hz_per_s,
+def rocof_alarm(
+    cases: Cases[Extremes], nominal_hz: float, limit_hz_per_s: float, hysteresis_ratio: float
+) -> bool | None:
+    level_hz_per_s = limit_hz_per_s / (1 + hysteresis_ratio)
+    return _verdict(
+        cases.proven.known and _highest_rocof(cases.proven, nominal_hz) <= level_hz_per_s,
         not _highest_rocof(cases.hopeful, nominal_hz) > level_hz_per_s,
     )
+
+
+def energy_for_rocof_limit_mws(
+    proven: Case, nominal_hz: float, limit_hz_per_s: float, counted_mws: float
+) -> float | None:
+    """`counted_mws` is the energy before the loss."""
     needed_mws = proven.step_mw * energy_for_rocof_mws(1, limit_hz_per_s, nominal_hz) + counted_mws - proven.left_mws
-    return {"rocof_alarm": alarm, "energy_for_rocof_limit_mws": _finite(needed_mws[proven.step_mw != 0].max(initial=0))}
+    return _finite(needed_mws[proven.step_mw != 0].max(initial=0))
 
 
 def against_nadir_limit(
-    cases: Cases, responses: Responses, limit_hz: float, hysteresis_ratio: float, counted_mws: float
+    cases: Cases[Extremes], responses: Responses, limit_hz: float, hysteresis_ratio: float, counted_mws: float
 ) -> dict[str, Any]:
     proven, nominal_hz = cases.proven, responses.usual.nominal_hz
     level_hz = nominal_hz - (nominal_hz - limit_hz) / (1 + hysteresis_ratio)
 
-    def within(case: Case, response: Response) -> bool:
-        _, lowest = lowest_nadir(case, response)
+    def within(losses: Extremes, response: Response) -> bool:
+        _, lowest = lowest_nadir(losses, response)
         return lowest is not None and lowest.hz >= level_hz
 
     alarm = _verdict(proven.known and within(proven, responses.seen), within(cases.hopeful, responses.usual))
     if not proven.known:
         return {"nadir_alarm": alarm}
     energy_mws, fast_mw = 0.0, 0.0
-    for k in proven.candidates():
-        loss_mw, left_mws = float(proven.deficit_mw[k]), float(proven.left_mws[k])
+    for loss_mw, left_mws, _ in proven.deepest:
         own_mws = counted_mws - left_mws
         if math.isfinite(energy_mws) and not _holds(loss_mw, energy_mws - own_mws, responses.seen, limit_hz):
             energy_mws = _or_inf(energy_for_nadir_mws(loss_mw, limit_hz, responses.seen)) + own_mws

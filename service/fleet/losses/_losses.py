@@ -11,8 +11,17 @@ from swingwatch.estimator.security import Ramp, Response
 from swingwatch.service.results import ContingencyResult
 from swingwatch.service.site import Contingency, Site
 
-from ._dispatch import Cases, Dispatch, Stakes
-from ._figures import Responses, against_nadir_limit, against_rocof_limit, lowest_nadir, nadir_fields, rocof_fields
+from ._cases import Case, Cases, Extremes, all_losses, cases_of, first_losses, one_loss
+from ._dispatch import Dispatch, Stakes
+from ._figures import (
+    Responses,
+    against_nadir_limit,
+    energy_for_rocof_limit_mws,
+    lowest_nadir,
+    nadir_fields,
+    rocof_alarm,
+    rocof_fields,
+)
 
 Feeds = Mapping[str, float | None]  # MW by topic; None or absent while it is silent
 LARGEST_LOSS = "largest_loss_mw"  # the name under which that key of [system] is listed
@@ -64,18 +73,20 @@ def response(site: Site, demand_mw: float | None, feeds_mw: Feeds) -> Response |
 
 def worst_unit(dispatch: Dispatch, nominal_hz: float, held: str | None = None) -> ContingencyResult | None:
     """The single loss with the highest RoCoF. None if nothing gives power. `held` is the name that it had last."""
-    cases = Cases.of(Stakes.of_each_unit(dispatch), dispatch, either_way=False)
-    if (k := _worst_by_rocof(dispatch, cases, nominal_hz, held)) is None:
+    count = len(dispatch.names)
+    cases = cases_of(dispatch, Stakes.of_each_unit(dispatch), count)
+    if (k := _worst_by_rocof(dispatch, cases.best, held)) is None:
         return None
-    return ContingencyResult(name=dispatch.names[k], loss_mw=dispatch.output_mw[k], **rocof_fields(cases, nominal_hz))
+    figures = rocof_fields(first_losses(cases, count, with_deepest=False), nominal_hz)
+    return ContingencyResult(name=dispatch.names[k], loss_mw=dispatch.output_mw[k], **figures)
 
 
-def _worst_by_rocof(dispatch: Dispatch, singles: Cases, nominal_hz: float, held: str | None) -> int | None:
-    rocof = singles.best.rocof_hz_per_s(nominal_hz)
-    if not np.any(rocof > 0):
+def _worst_by_rocof(dispatch: Dispatch, best: Case, held: str | None) -> int | None:
+    steepness = best.steepness_per_s()[: len(dispatch.names)]
+    if not np.any(steepness > 0):
         return None
-    near = np.flatnonzero(rocof * (1 + NEAR_EQUAL_RATIO) >= rocof.max())
-    return int(next(iter(near[dispatch.names[near] == held]), rocof.argmax()))
+    near = np.flatnonzero(steepness * (1 + NEAR_EQUAL_RATIO) >= steepness.max())
+    return int(next(iter(near[dispatch.names[near] == held]), steepness.argmax()))
 
 
 class Losses:
@@ -111,19 +122,29 @@ class Losses:
         system, nominal_hz = self._site.system, self._site.system.nominal_hz
         usual = response(self._site, demand_mw, feeds_mw) if whole else None
         responses = Responses(usual, usual if demand_seen else replace(usual, damping_mw_per_hz=0)) if usual else None
-        singles = Cases.of(Stakes.of_each_unit(dispatch), dispatch, either_way=False)
-        declared = Cases.of(self._declared_stakes(dispatch, feeds_mw), dispatch, either_way=True)
-        every = singles.joined(declared)
+        count, stakes = len(dispatch.names), Stakes.of_each_unit(dispatch)
+        if self._declared:
+            stakes = Stakes(*map(np.append, stakes, self._declared_stakes(dispatch, feeds_mw)))
+        cases = cases_of(dispatch, stakes, count)
+        singles = first_losses(cases, count, with_deepest=bool(responses))
+        declared = [one_loss(cases, count + k) for k in range(len(self._declared))]
+        every = all_losses([singles, *declared])
 
-        listed = [self._result(loss.name, declared.one(k), responses) for k, loss in enumerate(self._declared)]
-        if (named := _worst_by_rocof(dispatch, singles, nominal_hz, held)) is not None:
-            listed += self._single_losses(dispatch, singles, named, responses)
+        listed = [
+            self._result(loss.name, loss_mw, extremes, responses)
+            for loss, loss_mw, extremes in zip(self._declared, stakes.mw[count:], declared, strict=True)
+        ]
+        if (named := _worst_by_rocof(dispatch, cases.best, held)) is not None:
+            listed += self._single_losses(dispatch, cases, singles, named, responses)
         worst = listed[0] if self._replaces_units else _worst_of(listed, rocof_fields(every, nominal_hz))
 
         figures: dict[str, Any] = {}
-        counted_mws, hysteresis = dispatch.least[dispatch.surely].total_mws, system.alarm_hysteresis_ratio
+        counted_mws, hysteresis = float(dispatch.least.energy_mws @ dispatch.surely), system.alarm_hysteresis_ratio
         if limit := system.rocof_limit_hz_per_s:
-            figures |= against_rocof_limit(every, nominal_hz, limit, hysteresis * rocof_raised, counted_mws)
+            figures["rocof_alarm"] = rocof_alarm(every, nominal_hz, limit, hysteresis * rocof_raised)
+            figures["energy_for_rocof_limit_mws"] = energy_for_rocof_limit_mws(
+                cases.proven, nominal_hz, limit, counted_mws
+            )
         if responses:
             lowest = nadir_fields(every, responses)
             figures |= {key: lowest[key] for key in ("nadir_hz", "nadir_interval_hz")}
@@ -131,11 +152,13 @@ class Losses:
             figures |= against_nadir_limit(every, responses, limit, hysteresis * nadir_raised, counted_mws)
         return Assessment(tuple(listed), worst, None if named is None else dispatch.names[named], **figures)
 
-    def _result(self, name: str, loss: Cases, responses: Responses | None, **others: Any) -> ContingencyResult:
+    def _result(
+        self, name: str, loss_mw: float, loss: Cases[Extremes], responses: Responses | None, **others: Any
+    ) -> ContingencyResult:
         figures = rocof_fields(loss, self._site.system.nominal_hz) | (
             nadir_fields(loss, responses) if responses else {}
         )
-        return ContingencyResult(name=name, loss_mw=loss.best.deficit_mw[0], **figures | others)
+        return ContingencyResult(name=name, loss_mw=loss_mw, **figures | others)
 
     def _declared_stakes(self, dispatch: Dispatch, feeds_mw: Feeds) -> Stakes:
         members = dispatch[self._members]
@@ -155,7 +178,7 @@ class Losses:
         return Stakes(*(mw + link_mw for mw in sums[:3]), *(mws + own_mws for mws in sums[3:]))
 
     def _single_losses(
-        self, dispatch: Dispatch, singles: Cases, named: int, responses: Responses | None
+        self, dispatch: Dispatch, cases: Cases[Case], singles: Cases[Extremes], named: int, responses: Responses | None
     ) -> Iterator[ContingencyResult]:
         """The worst by RoCoF, with figures that cover every single loss; and the worst by nadir, if that is another."""
         nominal_hz, taken = self._site.system.nominal_hz, {loss.name for loss in self._declared}
@@ -166,14 +189,14 @@ class Losses:
         covering, other = rocof_fields(singles, nominal_hz), None
         if responses:
             k, lowest = lowest_nadir(singles.best, responses.usual)
-            _, its_own = lowest_nadir(singles.one(named).best, responses.usual)
+            _, its_own = lowest_nadir(cases.best.extremes_of(named), responses.usual)
             if its_own and (not lowest or nominal_hz - lowest.hz > (1 + NEAR_EQUAL_RATIO) * (nominal_hz - its_own.hz)):
                 other = k
             else:
                 covering |= nadir_fields(singles, responses)
-        yield self._result(name(named), singles.one(named), responses, **covering)
+        yield self._result(name(named), dispatch.output_mw[named], one_loss(cases, named), responses, **covering)
         if other is not None:
-            yield self._result(name(other), singles.one(other), responses)
+            yield self._result(name(other), dispatch.output_mw[other], one_loss(cases, other), responses)
 
 
 def _worst_of(listed: list[ContingencyResult], covering: dict[str, Any]) -> ContingencyResult | None:
