@@ -6,8 +6,8 @@ One real result is repeated. Each generator's part is compressed on its own, so 
 It needs Chromium, and 4 GB in the folder for temporary files.
 """
 
-import json
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -101,9 +101,10 @@ def ask(folder, service, browser, count):
 
     def view(fragment, note):
         page.goto(f"http://{service.address}/{fragment}")
-        with page.expect_response(lambda response: "points=" in response.url and "since=" not in response.url) as reply:
+        with page.expect_response(lambda response: re.search(r"chart\?.*since=-", response.url)) as reply:
             page.get_by_role("button", name="All", exact=True).locator("visible=true").last.click()
-        points = len(json.loads(reply.value.text()))
+        found = reply.value.json()
+        points = len(found.get("steps") or found["periods"])
         page.wait_for_function("note => !document.querySelector(note).textContent.includes('Loading')", arg=note)
         page.goto(f"http://{service.address}/healthz")
         return f"{points} points"

@@ -73,8 +73,8 @@ def fits_the_width(page):
     return page.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
 
 
-def fill_store(site, energies_mws, last=None, age_s=0):
-    """A period for each start, in one transaction. The newest is `last` if given, and was made `age_s` ago."""
+def fill_store(site, energies_mws, last=None, age_s=0, **totals):
+    """A period for each start, in one transaction. The newest has the generators `last`, and was made `age_s` ago."""
     period_s, newest_s = site.system.period_s, max(energies_mws)
     pattern = json.loads(stores.row(0).result)
     with History(site):
@@ -85,6 +85,7 @@ def fill_store(site, energies_mws, last=None, age_s=0):
                 "kinetic_energy_mws": mws,
                 "kinetic_energy_interval_mws": [mws - 500, mws + 500],
                 "parts_mws": {"measured": mws, "virtual": 0, "nameplate": 0, "load": 0},
+                **totals,
             }
             generators = [pattern["generators"][0] | {"intervals": []}] if start_s % HOUR_S == 0 else []
             result = pattern | {"start": timestamp(start_s), "end": timestamp(start_s + period_s), "system": system}

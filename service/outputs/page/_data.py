@@ -20,13 +20,13 @@ def page_data(status: Status) -> Json:
     site, snapshot, outlook, age_s = status.site, status.snapshot, status.outlook, status.data_age_s
     live, now_s, result = snapshot.live, _now_s(status), status.current_result
     reviews = [event.time for event in status.events if event.type == "disturbance"]
-    at_risk = [row for row in outlook.rows if row.start == outlook.first_at_risk] if outlook else []
     return {
         "name": site.system.name,
         "period_s": site.system.period_s,
         "levels": site.system.model_dump(include=_LEVELS),
         "audit": site.is_audit,
         "has_reserves": bool(site.reserve),
+        "has_load": site.load is not None,
         "now_s": now_s,
         "data_age_s": age_s,
         "receiving": status.receiving and age_s is not None and age_s < STALE_S,
@@ -39,7 +39,7 @@ def page_data(status: Status) -> Json:
         "system": snapshot.system.model_dump() | (result.system.model_dump(include=_OBSERVED) if result else {}),
         "areas": list(_areas(status)),
         "islands": snapshot.islands,
-        "at_risk": _outlook_step(at_risk[0]) if at_risk else None,
+        "at_risk": [_outlook_step(row) for row in _first_at_risk(outlook)] if outlook else [],
         "trace": [{"time_s": time_s} | drawn(system) for time_s, system in status.trace],
         "trace_step_s": status.trace_step_s,
         "units": list(_units(status, now_s)),
@@ -73,7 +73,14 @@ def drawn(system: SystemTotals) -> Json:
 
 
 def outlook_data(outlook: OutlookResult | None) -> Json:
-    return {"steps": [_outlook_step(row) for row in outlook.rows] if outlook else []}
+    rows, warnings = (outlook.rows, outlook.warnings) if outlook else ((), ())
+    return {"steps": [_outlook_step(row) for row in rows], "warnings": warnings}
+
+
+def _first_at_risk(outlook: OutlookResult) -> list[OutlookRow]:
+    """The first row that may be at risk and, if it is a later one, the first that surely is."""
+    starts = outlook.first_at_risk, next((row.start for row in outlook.rows if row.at_risk), None)
+    return [row for row in outlook.rows if row.start in starts]
 
 
 def _outlook_step(row: OutlookRow) -> Json:

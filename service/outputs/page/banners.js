@@ -45,10 +45,10 @@ function riskNotice({ from_s: fromS, at_risk: sure, alarms, energy, bring_on: na
 }
 
 function showNotices(data) {
-  const { system, units, levels, troubles, at_risk: risk } = data;
+  const { system, units, levels, troubles, at_risk: risks } = data;
   const held = units.filter((unit) => unit.tracked?.rise_held).map((unit) => unit.name);
   say("warning", system.warning && !system.alarm && `Warning: the kinetic energy is below the warning level of ${mws(levels.warning_energy_mws)}.`);
-  say("risk", risk && riskNotice(risk, data.now_s));
+  say("risk", risks.map((risk) => riskNotice(risk, data.now_s)).join("\n"));
   say("above-observed", system.above_observed && `The total is above the observed ${span(system.observed_energy_interval_mws)} MW s: `
     + "a status or a nameplate may be wrong.");
   say("unseen", unseenNotice(data));

@@ -103,7 +103,7 @@ class Chart {
     this.box.querySelectorAll(".u-series").forEach((entry, k) => {
       const series = this.plot.series[k];
       entry.classList.toggle("line", !series.fill?.(this.plot, k) && series.width > 0);
-      entry.hidden = series.unlisted || !columns[k].some((value) => value != null);
+      entry.hidden = series.unlisted || !columns[k].some((value, at) => value != null && !(series.onLast && value === columns[k - 1][at]));
     });
   }
 }

@@ -92,6 +92,7 @@ function drawSamples(samples) {
 function drawReview(review) {
   const hz = (value) => `${number(value, 3)} Hz`, rate = (value) => `${number(value, 2)} Hz/s`;
   const given = (value, text) => (value == null ? "" : text);
+  write(byId("review-extreme"), review.nadir_hz > review.before_hz ? "Peak" : "Nadir");
   showTiles({
     "review-loss": [`${number(review.loss_mw && Math.abs(review.loss_mw))} MW`, joined([
       review.cause ? "measured" : given(review.loss_mw, "implied by the published energy"),

@@ -4,7 +4,7 @@ const MARK_GAP_PX = 14;
 
 // A series that is the top of a stack's layer. The legend gives its height over the series before it.
 const layer = (label, name, alpha, onLast = true) => line(label, name, {
-  width: 0, fill: colour(name, alpha),
+  onLast, width: 0, fill: colour(name, alpha),
   value: (plot, top, column, at) => (top == null ? "" : number(top - (onLast ? plot.data[column - 1][at] : 0))),
 });
 const levelSeries = () => [
@@ -26,8 +26,8 @@ const energyChart = new Chart("chart", {
     line("high", "muted", { width: 1, dash: [2, 3], value: figure(0) }),
     ...levelSeries(),
   ],
-  bands: [...[2, 3, 4, 6].map((top) => ({ series: [top, top - 1] })), { series: [8, 7], fill: colour("observed", "30") }],
-  yRange: energyRange, ySize: 72, onDraw: placeMarks,
+  bands: [...[2, 3, 4, 6].map((top) => ({ series: [top, top - 1] })), { series: [8, 7], fill: colour("observed", "1a") }],
+  yRange: energyRange, ySize: innerWidth < 600 ? 58 : 72, onDraw: placeMarks,
 });
 const energyControls = new RangeControls("ranges", energyChart);
 const storedEnergy = new Stored(() => fetched("page/chart", rangeQuery(chosenRange())));
@@ -100,10 +100,10 @@ const outlookChart = new Chart("outlook-chart", {
 });
 const storedOutlook = new Stored(() => fetched("page/outlook"));
 
-function outlookRows({ now_s: nowS, changes, levels, at_risk: firstAtRisk }, range) {
+function outlookRows({ now_s: nowS, changes, levels, at_risk: risks }, range) {
   if (range.fixed || changes.outlook == null) return [];
   const steps = storedOutlook.get("", changes.outlook)?.steps ?? [];
-  const doubted = (step) => firstAtRisk && step.at_risk == null;  // null also stands for a site with no level
+  const doubted = (step) => risks.length && step.at_risk == null;  // null also stands for a site with no level
   return stepRows(steps.filter((step) => step.to_s > nowS && step.from_s < nowS + DAY_S).map((step) => ({
     fromS: Math.max(step.from_s, nowS), toS: Math.min(step.to_s, nowS + DAY_S),
     values: [step.energy, step.at_risk ? step.energy : null, doubted(step) ? step.energy : null, step.low,
@@ -125,6 +125,7 @@ function showEnergy(range) {
   if (stored || storedEnergy.problem || !energyChart.xRange) energyChart.draw(rows, xRange);
   byId("outlook").hidden = !ahead.length;
   outlookChart.draw(ahead, ahead.length ? [data.now_s, data.now_s + DAY_S] : null);
+  say("outlook-note", ahead.length && storedOutlook.value.warnings.map((text) => `Outlook: ${text}`).join("\n"));
   energyControls.show(range);
   const merged = stored?.steps.some((step) => step.periods > 1) ? "Periods are merged, and each step shows its lowest. Zoom in for every period." : "";
   write(byId("chart-note"), storedEnergy.note(rows.length ? merged : xRange ? "No data in this range." : "Nothing to draw yet."));

@@ -4,7 +4,7 @@ const view = { data: null, failure: null, answeredAt: 0, latelyOffline: new Map(
 
 function showOverview(data, range) {
   showEnergy(range);
-  say("observed-note", observedNote(data.system));
+  say("observed-note", data.has_load && observedNote(data.system));
   showGrid(data);
   showTable();
   showDisturbances(range);

@@ -26,8 +26,8 @@ function remarks({ tracked, off_nameplate: offNameplate, separated, presence }) 
   return [
     separated && presence === "online" && ["separated", "other island", "it is in another island, and not in the total"],
     tracked?.rise_held && ["held", "rise held", "its H rose too far to be believed, and the lower bound leaves the rise out until swingwatch reset"],
-    offNameplate && ["off nameplate", "≠ nameplate", "its tracked H disagrees with its nameplate"],
-    tracked?.unconfirmed && ["unconfirmed", "old H", "no fit has confirmed its tracked H for too long, so it does not count as measured"],
+    offNameplate && ["off nameplate", "≠\u00a0nameplate", "its tracked H disagrees with its nameplate"],
+    tracked?.unconfirmed && ["unconfirmed", "old H", "no fit has confirmed its tracked H for too long, so the lower bound leaves it out"],
   ].filter(Boolean);
 }
 
@@ -35,7 +35,7 @@ function described(unit) {
   const [word, tone, own, why] = standing(unit), more = remarks(unit);
   const ranks = [own, ...(own === "offline" ? [] : more.map(([rank]) => rank))];
   return {
-    ...unit, word, tone: more.length && tone === "good" ? "warn" : tone, marks: more.map(([, mark]) => mark),
+    ...unit, word, tone: more.length && tone !== "bad" ? "warn" : tone, marks: more.map(([, mark]) => mark),
     rank: Math.min(...ranks.map((rank) => RANKS.indexOf(rank))), why: joined([why, ...more.map(([, , text]) => text)], "; "),
     tracked_h_s: unit.tracked?.h_s, age_s: unit.tracked?.age_s, ...(unit.presence === "offline" && { h_s: null, h_interval_s: null }),
   };

@@ -41,7 +41,7 @@ function rocofNote(totals, levels) {
 
 // The oldest tracked H that counts now, once it is older than a period result may be.
 function oldestTracked({ units, period_s: periodS }) {
-  const ageS = units.reduce((most, unit) => (unit.presence === "offline" ? most : Math.max(most, unit.tracked?.age_s ?? 0)), 0);
+  const ageS = units.reduce((most, unit) => (unit.presence === "offline" || unit.tracked?.unconfirmed ? most : Math.max(most, unit.tracked?.age_s ?? 0)), 0);
   return ageS > 2.5 * periodS && `by fits up to ${duration(ageS)} old`;
 }
 

@@ -63,9 +63,9 @@ def see_a_lost_pmu(page, stream, result):
     faults.invalid(stream.rows[faults.at(lost_s, 170), 1])
     stream.run_to(lost_s + 8)
     expect(page.locator("#doubt")).to_contain_text("Low inertia cannot be ruled out")
-    expect(page.locator("#unseen")).to_contain_text("Unseen: G5")
+    expect(page.locator("#unseen")).to_contain_text("Unseen: G5 (invalid data).")
     expect(page.locator("#frequency-note")).to_have_text("91 of 92 units on line, 1 unseen")
-    expect(page.locator("#units tbody tr").first).to_contain_text("G5northunseen")
+    expect(page.locator("#units tbody tr").first).to_contain_text(re.compile("G5northunseen.*marked invalid"))
     chart = {label: values[-2] for label, values in drawn(page).items()}
     assert chart["measured"] == chart["virtual"] == result["system"]["parts_mws"]["measured"]
     assert chart["load"] == pytest.approx(chart["total"]) == chart["measured"] + 90 + 500
