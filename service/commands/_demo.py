@@ -29,8 +29,8 @@ ASSETS = Path(str(files("swingwatch.service"))) / "assets"
 LIMITS = {
     "critical_energy_mws": 56_000,
     "warning_energy_mws": 57_000,
-    "rocof_limit_hz_per_s": 0.46,
-    "nadir_limit_hz": 59.15,
+    "rocof_limit_hz_per_s": 0.43,
+    "nadir_limit_hz": 59.26,
 }
 FEEDS, FEED_S = {"scada/hydro/online": "true", "scada/demand_mw": "6000", "scada/governors_mw": "1000"}, 1
 PIPED_DEMO_S = 40
@@ -94,6 +94,8 @@ async def _show(console: Console, client: aiomqtt.Client, site: Site, true_h_s: 
         console.print(str(message.topic), style="dim")
         if "generators" in payload:
             console.print(period_table(PeriodResult.model_validate(payload), site, true_h_s), "")
+        elif payload["type"] == "disturbance":
+            console.print(f"Review of the disturbance at {payload['time']}:", *payload["summary"], "", sep="\n")
         else:
             console.print(json.dumps(payload) + "\n", soft_wrap=True)
 

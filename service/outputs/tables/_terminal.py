@@ -19,12 +19,14 @@ COLOURS = {"ok": "green", "uncertain": "yellow", "no_estimate": "red", "offline"
 def period_table(result: PeriodResult, site: Site, true_h_s: Mapping[str, float] | None = None) -> Group:
     compared = "True H" if true_h_s else "Nameplate"
     table = new_table(["Unit", "Status"], ["H (s)", "95 % interval", compared, "Tracked", "MW s", "pm (MW)"])
+    if any(map(nameplate_differs, result.generators)):
+        table.add_column("Nameplate" if true_h_s else "", style="bold yellow")
     for g in result.generators:
         other_h_s = true_h_s[g.name] if true_h_s else g.nameplate_h_s
         figures = number(g.h_s), span(g.h_interval_s), number(other_h_s), number(g.tracked.h_s if g.tracked else None)
         power = number(g.kinetic_energy_mws, ",.0f"), number(g.pm_mw, ".1f")
-        status = Text(f"{g.status}, disagrees", "yellow") if nameplate_differs(g) else Text(g.status, COLOURS[g.status])
-        table.add_row(Text(g.name), status, *figures, *power)
+        mark = ["disagrees"] if nameplate_differs(g) else []
+        table.add_row(Text(g.name), Text(g.status, "yellow" if mark else COLOURS[g.status]), *figures, *power, *mark)
     table.add_section()
     totals: list[tuple[str, Totals]] = [*((area.name, area) for area in result.areas), ("System", result.system)]
     for name, total in totals:

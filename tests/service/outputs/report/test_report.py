@@ -31,7 +31,7 @@ def test_a_wrong_nameplate_the_hours_below_and_the_cut_are_all_said(tmp_path, ca
         analyze(tmp_path / "site.toml", [tmp_path / "s.c37"], report=tmp_path / "r.html")
         texts += [capsys.readouterr().out, (tmp_path / "r.html").read_text("utf-8")]
     printed, html, *audit = texts
-    assert "ok, disagrees" in printed
+    assert re.search(r"G4 +ok .* disagrees", printed)
     assert "below 50,000 MW s for 0.05 h" in printed
     for text in ("disagrees with its nameplate", '"alarm">0.05 h', "The last 2 of 3 periods", 'id="alarms"', "Hz/s"):
         assert text in html
