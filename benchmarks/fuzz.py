@@ -17,7 +17,7 @@ import atheris
 TESTS = Path(__file__).parents[1] / "tests"
 sys.path += [str(TESTS / part) for part in ("", "protocol/c37118", "protocol/files", "estimator/network")]
 with atheris.instrument_imports(include=["swingwatch.protocol", "swingwatch.estimator.network"]):
-    import swingwatch.protocol.files.tables  # noqa: F401
+    import swingwatch.protocol.files.comtrade  # noqa: F401
     from support import targets
 
 SCRATCH = Path(tempfile.mkdtemp())
@@ -29,7 +29,7 @@ def seeds():
     import test_csv
     import test_network
 
-    from support import formats, grid, wire
+    from support import formats, grid, tables, wire
 
     frames = [wire.cfg2(wire.station(analogs=1, words=1)), wire.cfg3(wire.station3()), *wire.counting(2)]
     yield targets.stream, b"".join(frames)
@@ -52,7 +52,18 @@ def seeds():
             yield targets.recording, path.read_bytes()
     yield from ((targets.raw, test_network.raw(version).encode()) for version in (30, 33, 35))
     yield targets.matpower, test_network.MATPOWER.encode()
-    yield targets.dyr, test_network.DYR.encode()
+    yield targets.dyr, test_network.DYR.encode() + b"2 'REGCA1' A 1 /"
+    yield targets.saved_table, b"Time zone: UTC+1\nstart;G1;G2 (MW)\n14.03.2026 23:00;on;1.900\n15.03.2026;off;5,5 MW\n"
+    yield targets.site_file, (grid.site_text() + '[csv]\nstatus_format = { a = "hex" }\ntime_zone = -5\n').encode()
+    for names in (
+        "V_LL mag|V ang (deg)|I_kA_mag|I ang (deg)|P|Q|locked|Quality",
+        "VRY mag|VRY ang|VYB mag|VYB ang|VBR mag|VBR ang|Pa|Qa|Pb|Qb|Pc|Qc",
+        "A VR M|A VR A|A VY M|A VY A|A VB M|A VB A|A Pout|A Qout|B Status",
+    ):
+        text = tables.text_of(dict(zip(names.split("|"), [9000, 20, 8000, 30, 200, 0] * 2, strict=False)))
+        yield targets.names, names.replace("|", ",").encode()
+        for form in (text, "All,A,A,B,B\n" + text.replace("9000", "9 kV"), text.replace(",", "  ")):
+            yield targets.recording, form.encode()[:700]
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from swingwatch.estimator.unit import MIN_FRAMES_PER_S
+from swingwatch.estimator.unit import MIN_FRAMES_PER_S, describe_alterations
 from swingwatch.protocol.c37118 import ignored_scales
 from swingwatch.protocol.files import Findings, Recording
 from swingwatch.protocol.model import printable
@@ -20,6 +20,7 @@ from swingwatch.service.commands.common import (
     out,
     survey_recording,
 )
+from swingwatch.service.commands.drafting import Terminal, find_terminals, find_voltages
 from swingwatch.service.outputs import new_table, number
 from swingwatch.service.pipeline import reading
 from swingwatch.service.results import timestamp
@@ -28,15 +29,16 @@ from swingwatch.service.sources import StreamSurvey, Survey, level, noise_floor,
 
 
 def describe_survey(survey: Survey, findings: Findings) -> Iterator[RenderableType]:
+    terminals = [*find_terminals(survey, findings), *find_voltages(survey)]
     for stream in survey.streams:
-        yield from _describe_stream(stream)
+        yield from _describe_stream(stream, [terminal for terminal in terminals if terminal.stream is stream])
     if survey.rejected:
         yield Text("Not decoded: " + ", ".join(f"{reason} {count}" for reason, count in survey.rejected.items()))
     yield from (Text(printable(f"{remark}.")) for remark in findings.remarks)
     yield from (Text(printable(f"Warning: {warning}."), "bold") for warning in findings.warnings)
 
 
-def _describe_stream(stream: StreamSurvey) -> Iterator[RenderableType]:
+def _describe_stream(stream: StreamSurvey, terminals: list[Terminal]) -> Iterator[RenderableType]:
     configuration, span_s = stream.configuration, stream.span_s
     nominal = " and ".join(sorted({f"{s.nominal_hz or 'unknown'}" for s in configuration.stations}))
     yield Text(f"Stream {configuration.idcode}: {configuration.frames_per_s:g} frames/s, nominal {nominal} Hz", "bold")
@@ -45,7 +47,11 @@ def _describe_stream(stream: StreamSurvey) -> Iterator[RenderableType]:
             f"{stream.frames} frames, {span_s[1] - span_s[0]:.1f} s: {timestamp(span_s[0])} to {timestamp(span_s[1])}"
         )
     gaps = f"{stream.gaps}, with {stream.missing_frames} frames missing; the longest is {stream.longest_gap_s:.2f} s"
-    yield Text(f"Gaps: {gaps if stream.missing_frames else 'none'}")
+    alterations = _alterations(terminals)
+    no_gaps = "no time is missing, but the values were altered on their way" if alterations else "none"
+    yield Text(f"Gaps: {gaps if stream.missing_frames else no_gaps}")
+    for text, names in alterations.items():
+        yield Text(f"Altered data at {', '.join(names)}: {text}", "bold")
     if stream.dropped:
         yield Text("Set aside: " + ", ".join(f"{reason} {count}" for reason, count in stream.dropped.items()))
 
@@ -64,6 +70,8 @@ def _describe_stream(stream: StreamSurvey) -> Iterator[RenderableType]:
             floors = (f"{100 * noise[0]:.4f}", f"{noise[1]:.4f}") if noise else ("-", "-")
             table.add_row(Text("" if k else station.name), Text(phasor.name), shown, *floors)
     yield table
+    if powers := [f"{t.name} {t.power_mva.real:,.1f} MW" for t in terminals if t.current]:
+        yield Text(f"Power, in the direction of each current: {', '.join(powers)}")
     for station in configuration.stations:
         if digitals := ", ".join(filter(None, station.digitals)):
             yield Text(f"Digital channels of {station.name}: {digitals}")
@@ -80,6 +88,18 @@ def _describe_stream(stream: StreamSurvey) -> Iterator[RenderableType]:
     for reason, names in by_obstacle.items():
         yield Text(f"Cannot serve, as {reason}: {', '.join(names)}")
     yield Text("")
+
+
+def _alterations(terminals: list[Terminal]) -> dict[str, list[str]]:
+    """The estimator's findings on the start of one stream, each with the terminals that it is of."""
+    signals = [(t.volts, t.amperes if t.current else t.volts) for t in terminals]
+    found: dict[str, list[str]] = {}
+    for terminal, doubts in zip(
+        terminals, describe_alterations(signals, terminals[0].frames_per_s) if terminals else (), strict=True
+    ):
+        for doubt in doubts:
+            found.setdefault(f"{doubt.text} ({doubt.code})", []).append(terminal.name)
+    return found
 
 
 def inspect(

@@ -5,12 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from swingwatch.estimator import NetworkError, parse_matpower, parse_raw
-from swingwatch.estimator.network import parse_dyr, reduced_laplacian
+from swingwatch.estimator.network import parse_dyr, reduced_laplacian, scale_inertia
 from swingwatch.protocol import Decoder, ProtocolError
 from swingwatch.protocol.c37118 import FrameType, encode_frame
-from swingwatch.protocol.files import Recording, UnknownColumnsError
+from swingwatch.protocol.files import Recording, UnknownColumnsError, read_table
 from swingwatch.protocol.files.columns import Column, Findings, SiteCsvOptions, find_layout
 from swingwatch.protocol.model import read_channel
+from swingwatch.service.base import InputError
+from swingwatch.service.site import load_site
 
 MARK = b"\xfe\xfe"  # between the parts of an input
 OPTIONS = SiteCsvOptions(base_kv=345, base_mva=100)
@@ -71,10 +73,27 @@ def matpower(data, _):
 
 
 def dyr(data, _):
-    parse_dyr(data.decode("latin-1"))
+    machines = parse_dyr(text := data.decode("latin-1"))
+    scaled, changes, _ = scale_inertia(text, dict.fromkeys(machines, 1.0))
+    assert parse_dyr(scaled).keys() == machines.keys(), changes
 
 
-TARGETS = [stream, framed, recording, raw, matpower, dyr, comtrade, folder, names]  # saved inputs count on this order
+def saved_table(data, scratch):
+    with tempfile.TemporaryDirectory(dir=scratch) as name:
+        (Path(name) / "a").write_bytes(data)
+        table = read_table(Path(name) / "a", SiteCsvOptions(time_zone="Europe/Oslo" if len(data) % 2 else None))
+    for column in range(len(table.headers)):
+        assert len(table.text(column)) == len(table.numbers(column)) == len(table.time_s)
+
+
+def site_file(data, scratch):
+    with tempfile.TemporaryDirectory(dir=scratch) as name, suppress(InputError):
+        (Path(name) / "a").write_bytes(data)
+        load_site(Path(name) / "a").csv_options()
+
+
+# Saved inputs count on this order.
+TARGETS = [stream, framed, recording, raw, matpower, dyr, comtrade, folder, names, saved_table, site_file]
 
 
 def run(data, scratch):

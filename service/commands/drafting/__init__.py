@@ -2,5 +2,6 @@
 
 from ._init import init
 from ._planning import Planning
+from ._terminals import Terminal, find_terminals, find_voltages
 
-__all__ = ["Planning", "init"]
+__all__ = ["Planning", "Terminal", "find_terminals", "find_voltages", "init"]

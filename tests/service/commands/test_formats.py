@@ -9,8 +9,8 @@ import pytest
 from support import SHARED, formats, grid, needs_shared, wire
 from support.commands import command
 from support.formats import WRITERS, Terminal
-from swingwatch.protocol import CsvOptions, Samples, read_recording
-from swingwatch.protocol.c37118 import encode_configuration
+from swingwatch.protocol import Configuration, CsvOptions, Phasor, Samples, Station, read_recording
+from swingwatch.protocol.c37118 import FrameType, encode_configuration
 from swingwatch.protocol.files import Recording
 from swingwatch.service import analyze
 from swingwatch.service.base import InputError
@@ -118,6 +118,25 @@ def test_inspect_lists_the_digital_channels(tmp_path):
     (tmp_path / "s.c37").write_bytes(wire.cfg2(wire.station(words=1)) + wire.data(block))
     (station,) = wire.only_samples((tmp_path / "s.c37").read_bytes()).configuration.stations
     assert f"Digital channels of {station.name}: {station.digitals[0]}, " in command("inspect", tmp_path / "s.c37")
+
+
+def test_inspect_tells_of_filled_rows_and_of_what_stat_marks(tmp_path):
+    volts, amperes = grid.volts_and_amperes("G1", 20)
+    assert "Gaps: none" in command("inspect", WRITERS["wide.csv"](tmp_path, [Terminal("ELM", volts, amperes)]))
+    is_filled = np.arange(len(volts)) % 10 == 5
+    rows = np.arange(len(volts)) - is_filled
+    text = command(
+        "inspect", WRITERS["wide.csv"](tmp_path, [Terminal("ELM", volts[rows], amperes[rows], 0x200 * is_filled)])
+    )
+    assert ("Gaps: none" in text, "Altered data at ELM: 10% of" in text) == (False, True)
+    assert "Frames marked data modified: ELM 60\n" in text
+
+
+def test_inspect_tells_of_a_scale_on_a_float_phasor(tmp_path):
+    station = Station("ELM", 1, (Phasor("V1", "voltage", scale=2000.0),), 60)
+    frames = encode_configuration(Configuration(7, 30, (station,)), FrameType.CFG3) + wire.data(wire.float_block(5, 0))
+    (tmp_path / "s.c37").write_bytes(frames)
+    assert "ELM V1 (scale 2000" in command("inspect", tmp_path / "s.c37")
 
 
 def test_a_file_in_the_folder_is_not_overwritten(archive):
