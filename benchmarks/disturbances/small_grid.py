@@ -84,15 +84,14 @@ def measured(v, i, rate=30, seed=0):
     return field_pmus(v, i, rating_pu, STEP_S, round(1 / (STEP_S * rate)), np.random.default_rng(seed), 1.0)
 
 
-def stream(v, i, names=NAMES, rate=30, nominal_hz=60, kv=KV):
-    """A PDC's bytes. A NaN voltage is marked invalid."""
+def frames(v, i, names=NAMES, rate=30, nominal_hz=60, kv=KV):
+    """A PDC's configuration frame, and then its data. A NaN voltage is marked invalid."""
     volts, amps = v * kv * 1e3 / np.sqrt(3), i * 1e5 / (np.sqrt(3) * kv)
     hz = np.nan_to_num(np.gradient(np.unwrap(np.nan_to_num(np.angle(v)), axis=0), axis=0)) * rate / (2 * np.pi)
     blocks = np.zeros(v.shape, BLOCK)
     blocks["values"] = np.stack([abs(volts), np.angle(volts), abs(amps), np.angle(amps), nominal_hz + hz, 0 * hz], -1)
     blocks["stat"][np.isnan(v)] = 0x8000
-    frames = (data_frame(k, rate, row) for k, row in enumerate(blocks))
-    return configuration_frame(names, rate, nominal_hz) + b"".join(frames)
+    return [configuration_frame(names, rate, nominal_hz), *(data_frame(k, rate, row) for k, row in enumerate(blocks))]
 
 
 def table(kind, name, /, kv=KV, **keys):

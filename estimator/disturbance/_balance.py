@@ -138,7 +138,7 @@ class Balance:
 
     def relief_by_voltage_mw(self, from_s: float, to_s: float) -> Array:
         """How far the load fell with the voltage: the least, the usual and the most."""
-        return np.multiply(self._relief_mw(self.voltage_ratio, from_s, to_s), np.array(LOAD_BY_VOLTAGE, float))
+        return np.array([exponent * self._relief_mw(self.voltage_ratio, from_s, to_s) for exponent in LOAD_BY_VOLTAGE])
 
     def _relief_mw(self, ratio: Array, from_s: float, to_s: float) -> float:
         """If the load followed this ratio exactly. With no demand given, it is what the metered units supplied."""

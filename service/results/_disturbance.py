@@ -111,8 +111,10 @@ class Disturbance(FrequencyResponse):
     """From those and the declared reserves. Null with no reserve, or too little."""
     implied_nadir_after_s: Figure = None
     observed_energy_mws: Figure = None
-    """The whole grid's energy, as this disturbance shows it."""
+    """The whole grid's remaining energy, as this disturbance shows it."""
     observed_energy_interval_mws: Interval | None = None
+    observed_reason: str | None = None
+    """Why there is none, for a person."""
     lowest_voltage_pu: Figure = None
     sources: tuple[PowerSources, ...] = ()
     units: tuple[UnitResponse, ...] = ()

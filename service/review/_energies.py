@@ -15,7 +15,7 @@ def published_mws(snapshot: Snapshot) -> Array:
     site, count = snapshot.site, len(snapshot.site.generator)
     energy_mws = np.where(snapshot.inertia.has_h[:count], snapshot.inertia.best.energy_mws[:count], np.nan)
     energy_mws[[not g.fitted for g in site.generator]] = 0
-    return np.r_[energy_mws, np.zeros(len(site.pmus) - count)]
+    return np.pad(energy_mws, (0, len(site.pmus) - count))
 
 
 def totals_before(snapshot: Snapshot, event: Event) -> Totals:

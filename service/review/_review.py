@@ -33,6 +33,7 @@ from swingwatch.service.results import (
 from swingwatch.service.site import Site
 
 from ._energies import Array, energies_by_island, published_mws, totals_before
+from ._observed import observed_fields
 from ._recent import Excerpt
 from ._samples import samples
 from ._summary import summary
@@ -85,8 +86,8 @@ def review(excerpt: Excerpt, event: Event, snapshot: Snapshot, most_fits: int) -
     units = unit_responses(site, excerpt, event, part, fits, published)
     causes = tuple(site.pmus[step.column].name for step in event.causes)
     loss = {"loss_mw": event.loss_mw} if causes else _implied_loss(event, main, frequency)
-    # With a unit that had no H, the published energy is only a lower bound and implies nothing.
-    complete = bool(totals.kinetic_energy_mws) and not np.isnan(published[main.columns]).any()
+    fitted_mws = np.nansum(metered_mws[main.columns][np.isnan(published[main.columns])])
+    remaining_mws = round(main.energy_mws - float(fitted_mws), 6) if totals.kinetic_energy_mws else None
     disturbance = Disturbance(
         time=timestamp(float(excerpt.time_s(event.start))),
         kind=event.kind,
@@ -103,8 +104,9 @@ def review(excerpt: Excerpt, event: Event, snapshot: Snapshot, most_fits: int) -
         islands=tuple(_island(site, record, event, balance) for balance in balances if len(balances) > 1),
         kinetic_energy_mws=totals.kinetic_energy_mws or None,
         kinetic_energy_interval_mws=totals.kinetic_energy_interval_mws if totals.kinetic_energy_mws else None,
-        remaining_energy_mws=main.energy_mws if complete else None,
-        **(_implied(event, main, snapshot, frequency.before_hz) if complete and causes and event.confirmed else {}),
+        remaining_energy_mws=remaining_mws,
+        **_implied(event, remaining_mws, snapshot, frequency.before_hz),
+        **observed_fields(record, event, snapshot, fits),
         lowest_voltage_pu=_lowest_voltage_pu(record, event),
         sources=_sources(main, frequency, loss["loss_mw"]) if main.energy_mws and event.confirmed else (),
         units=tuple(units.values()),
@@ -149,16 +151,19 @@ def _island(site: Site, record: Record, event: Event, balance: Balance) -> Islan
     )
 
 
-def _implied(event: Event, main: Balance, snapshot: Snapshot, before_hz: float) -> dict[str, Any]:
+def _implied(event: Event, remaining_mws: float | None, snapshot: Snapshot, before_hz: float) -> dict[str, Any]:
     """What the control room would have predicted for this loss, had it come at once."""
-    if not main.energy_mws or event.kind == "split":
+    if not (remaining_mws and event.causes and event.confirmed) or event.kind == "split":
         return {}
     nominal_hz = snapshot.site.system.nominal_hz
-    implied = {"implied_rocof_hz_per_s": -nominal_hz * event.loss_mw / (2 * main.energy_mws)}
+    implied = {"implied_rocof_hz_per_s": -nominal_hz * event.loss_mw / (2 * remaining_mws)}
     reserves = response(snapshot.site, snapshot.demand_mw, snapshot.feeds_mw)
-    if reserves and event.loss_mw > 0 and (lowest := nadir(event.loss_mw, main.energy_mws, reserves)):
+    if reserves and event.loss_mw > 0 and (lowest := nadir(event.loss_mw, remaining_mws, reserves)):
         # The prediction starts from the nominal frequency, and the grid did not.
-        implied |= {"implied_nadir_hz": lowest.hz + before_hz - nominal_hz, "implied_nadir_after_s": lowest.after_s}
+        implied |= {
+            "implied_nadir_hz": lowest.hz + np.nan_to_num(before_hz - nominal_hz),
+            "implied_nadir_after_s": lowest.after_s,
+        }
     return implied
 
 

@@ -80,8 +80,7 @@ class Reviewer:
 
     def reload(self, site: Site) -> None:
         """A review that is waiting carries on, unless the PMUs have changed. Then the next `push` returns it."""
-        same = site.pmus == self._site.pmus and site.system.nominal_hz == self._site.system.nominal_hz
-        if not (same and site.disturbances.enabled):
+        if _columns(site) != _columns(self._site) or not site.disturbances.enabled:
             self._finish_all()
             self._site = site
             self._start_again()
@@ -175,3 +174,8 @@ class Reviewer:
         self._fits_left = max(self._fits_left - fits, 0)
         self._split_s = start.time_s if event.kind == "split" else self._split_s
         self._ready.append(done)
+
+
+def _columns(site: Site) -> list[object]:
+    """All that gives a second's samples their meaning."""
+    return [site.system.nominal_hz, *(pmu.model_dump(exclude={"nameplate_h_s", "area"}) for pmu in site.pmus)]

@@ -27,6 +27,7 @@ def summary(
         _implied_loss(review, site),
         _against_published(review, frequency, event.gradual, most_relief_mw),
         _nadir_against_reserves(review, site),
+        _observed(review),
         _units(review),
     )
     return tuple(text for sentences in paragraphs if (text := " ".join(sentences)))
@@ -91,7 +92,7 @@ def _implied_loss(review: Disturbance, site: Site) -> Iterator[str]:
     sign = math.copysign(1, review.loss_mw)
     low_mw, high_mw = sorted(sign * bound for bound in review.loss_interval_mw)
     source = "The published energy implies" if review.remaining_energy_mws else "The metered units' answer implies"
-    yield f"{source} a {'loss' if sign > 0 else 'gain'} of {_mw(review.loss_mw)} ({low_mw:,.0f} to {high_mw:,.0f})."
+    yield f"{source} a {'loss' if sign > 0 else 'gain'} of {_mw(review.loss_mw)} ({low_mw:z,.0f} to {high_mw:,.0f})."
     if site.load is None:
         yield "That holds only if the site file declares the whole grid: otherwise it was larger."
 
@@ -113,6 +114,8 @@ def _against_published(
         f"The published energy that was left, {review.remaining_energy_mws:,.0f} MW s, gives {_rate(implied)}"
         f" if the rotors alone make up all {_mw(review.loss_mw)} at once."
     )
+    if without := [unit.name for unit in review.units if unit.published_h_s is None]:
+        yield f"That energy leaves out {_names(without)}, which had no H yet."
     if gradual or review.fault:
         yield f"The two cannot be compared, since {'a fault came with it' if review.fault else 'it was a ramp'}."
     else:
@@ -126,8 +129,8 @@ def _where_it_came_from(first: PowerSources, loss_mw: float, most_relief_mw: flo
     )
     voltage = first.voltage_change_ratio or 0
     yield (
-        f"The units made up {rotors + governors:,.0f} MW: {rotors:,.0f} MW from their rotors, which sets the RoCoF,"
-        f" and {governors:,.0f} MW from governors and damping."
+        f"The units made up {rotors + governors:z,.0f} MW: {rotors:z,.0f} MW from their rotors, which sets the RoCoF,"
+        f" and {governors:z,.0f} MW from governors and damping."
     )
     if abs(infeeds) >= 0.02 * abs(loss_mw):
         yield f"Infeeds and converters made up {infeeds:,.0f} MW."
@@ -151,6 +154,17 @@ def _nadir_against_reserves(review: Disturbance, site: Site) -> Iterator[str]:
         yield f"With the declared reserves, the nadir would have been {review.implied_nadir_hz:.3f} Hz{when}."
     elif site.reserve and review.implied_rocof_hz_per_s and review.kind == "loss":
         yield "The declared reserves alone would not have stopped the fall."
+
+
+def _observed(review: Disturbance) -> Iterator[str]:
+    if review.observed_energy_interval_mws:
+        low_mws, high_mws = review.observed_energy_interval_mws
+        yield (
+            f"By this disturbance alone, the whole grid had {review.observed_energy_mws:,.0f} MW s left"
+            f" ({low_mws:,.0f} to {high_mws:,.0f})."
+        )
+        if (review.remaining_energy_mws or 0) > high_mws:
+            yield "The published energy is above that: check the statuses and nameplates of the unmetered units."
 
 
 def _units(review: Disturbance) -> Iterator[str]:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from benchmarks.disturbances.reviewing import review, unix_s
-from benchmarks.disturbances.small_grid import NAMES, Case, measured, simulate, site_text, stream
+from benchmarks.disturbances.small_grid import NAMES, Case, frames, measured, simulate, site_text
 from benchmarks.simulation.pmu import START_S
 
 RATE = 30
@@ -44,7 +44,7 @@ def write(folder, case, spoil=None, site=None):
     v, i, _ = phasors(case)
     if spoil:
         spoil(v, i)
-    (folder / "stream.c37").write_bytes(stream(v, i, nominal_hz=case.nominal_hz))
+    (folder / "stream.c37").write_bytes(b"".join(frames(v, i, nominal_hz=case.nominal_hz)))
     (folder / "site.toml").write_text(site or site_text(case.nominal_hz))
 
 

@@ -107,7 +107,9 @@ def test_faults_of_the_data_are_no_disturbance(tmp_path, spoil):
     assert reviews(tmp_path, QUIET, spoil=spoil) == []
 
 
-@pytest.mark.parametrize(("source", "hz"), [("more_g4_mw", 0.25), ("more_g4_mw", 1.2), ("link_mw", 0.12), ("link_mw", 0.7)])
+@pytest.mark.parametrize(
+    ("source", "hz"), [("more_g4_mw", 0.25), ("more_g4_mw", 1.2), ("link_mw", 0.12), ("link_mw", 0.7)]
+)
 def test_a_forced_oscillation_is_no_disturbance(tmp_path, source, hz):
     def power_mw(t):
         return 200 * (source == "link_mw") + 60 * np.sin(2 * np.pi * hz * (t - 6)) * (t > 6)
