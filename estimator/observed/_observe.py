@@ -18,6 +18,7 @@ MOST_INSTRUMENTS, MOST_INFEEDS = 6, 12  # the smallest sources beyond these are 
 MOST_COMPONENTS = 30  # of the PMUs' angles, of their voltages, and of the machines' powers
 FADE_S = 6
 MODEL_ERROR = 0.15  # at 95 %, of the unmetered energy: what the balance leaves out
+UNSEEN_ERROR = 4.0  # the same, upwards and over the number of PMUs: rotors that no PMU is near
 MOST_CHI_SQUARED = 2.0
 MOST_HALF_WIDTH = 0.5
 MOST_HALF_WIDTH_ALONE = 1.0  # of one disturbance
@@ -139,6 +140,7 @@ def observe(
             "or the demand or an infeed's power is wrong"
         )
     low, middle, high = (found.inertia_s * demand_mw / 2).tolist()
+    high = middle + float(np.hypot(high - middle, UNSEEN_ERROR / pmus.sum() * middle))
     unmetered = Observation(middle, (low, high), tuple(steps), metered).plus(0, MODEL_ERROR * middle)
     whole = unmetered.plus(metered_mws, float(np.nansum(meters.error_mws[metered])))
     if (half_width := (whole.interval_mws[1] - whole.interval_mws[0]) / (2 * whole.energy_mws)) > most_half_width:

@@ -18,6 +18,7 @@ from ._changes import Floats
 
 CENTRE_ERRORS = (0.08, 0.3)  # what no fixed weights can follow, as a share of the PMUs' swing against each other
 MOST_INERTIA_S = 120.0  # M, in pu of the demand: far above any grid's
+USUAL_INERTIA_S = 25.0  # the prior of M is flat well below this, and falls as 1 / M² above it
 OFFSET_S = 1.5  # the values of M that are tried are evenly spaced in log(M + this)
 VALUES_TRIED = 18
 STEP_LENGTHS = (1.0, 0.4, 0.1)
@@ -89,13 +90,14 @@ def _costs(fit: _Fit, tried_s: Floats, coefficients: int) -> list[float]:
 
 
 def profile(bands: Bands, metered_s: float) -> Profile:
-    """The prior is flat in M. A fit that is worse than its noise explains is given that much less weight."""
+    """A fit that is worse than its noise explains is given that much less weight."""
     logs, fine = (np.linspace(np.log(OFFSET_S), np.log(MOST_INERTIA_S), n) for n in (VALUES_TRIED, 1000))
     moments, pooled, reduced = 2 * bands.explained[..., 0].size, np.zeros(len(fine)), []
+    prior = np.exp(fine) / (1 + (np.exp(fine) / USUAL_INERTIA_S) ** 2)
     for centre_error in CENTRE_ERRORS:
         costs = _costs(_Fit(bands, metered_s, centre_error), np.exp(logs) - OFFSET_S, len(bands.mean))
         cost = np.exp(CubicSpline(logs, np.log(costs))(fine))
         reduced.append(float(cost.min() / moments))
-        density = np.exp(fine - (cost - cost.min()) / (2 * max(1, reduced[-1])))
+        density = prior * np.exp(-(cost - cost.min()) / (2 * max(1, reduced[-1])))
         pooled += density / density.sum() / len(CENTRE_ERRORS)
     return Profile(np.exp(np.interp(QUANTILES, np.cumsum(pooled), fine)) - OFFSET_S, min(reduced))
