@@ -43,7 +43,7 @@ def simulate(scenario, rng):
 
     load_buses = np.array(buses.idx2uid(loads.bus.v))
     sizes = np.maximum(loads.p0.v, 0) * (buses.Vn.v[load_buses] > 10)
-    metered, watched = place_pmus(rng, machine_mws, rotors_mws, sizes)
+    metered, watched = place_pmus(rng, machine_mws, rotors_mws, sizes, scenario.substations)
     at = np.r_[np.array(buses.idx2uid(g.bus.v))[metered], load_buses[watched]]
 
     inputs = excite(system, rng, scenario.seconds, turbine_noise_pu, STEP_S)

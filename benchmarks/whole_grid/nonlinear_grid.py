@@ -131,7 +131,9 @@ def simulate(scenario, rng):
     grid = Grid(scenario.grid, rng)
     system, machines, demand_pu = grid.system, grid.machines, grid.load.real.sum()
     step_s, machine_mws = 1 / system.f_n, machines.par["H"] * grid.rating_mva
-    metered, watched = place_pmus(rng, machine_mws, machine_mws.sum(), np.maximum(grid.load.real, 0))
+    metered, watched = place_pmus(
+        rng, machine_mws, machine_mws.sum(), np.maximum(grid.load.real, 0), scenario.substations
+    )
     tripped = metered[np.argmin(abs(machines.par["P"][metered] / system.s_n / demand_pu - TRIPPED_SHARE))]
     t, lost_s = np.arange(round((scenario.seconds + 0.1) / step_s)) * step_s, scenario.seconds - rng.uniform(55, 65)
     shape = len(t), system.n_bus

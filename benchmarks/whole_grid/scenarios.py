@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-SUBSTATIONS, INFEEDS = 15, 3
+INFEEDS = 3
 LOST_SHARE = 0.015  # of the demand: each infeed's usual output
 LARGEST_METERED_SHARE = 0.2  # a machine with more of the energy than this stands for a region, and has no PMU
 
@@ -19,6 +19,7 @@ class Scenario:
     kept_out: bool = False
     quiet: bool = False  # the infeeds never move
     other_controls: bool = False
+    substations: int = 15
     seconds: int = 1800
     pace: float = 1  # how many times as often the infeeds step, so that a costly simulation can be shorter
 
@@ -29,11 +30,14 @@ SCENARIOS = {
     "npcc": Scenario("linear", "npcc/npcc.xlsx"),
     "ieee39": Scenario("linear", "ieee39/ieee39_full.xlsx"),
     "quiet": Scenario("linear", "plants", quiet=True),
+    "plants-few": Scenario("linear", "plants", substations=4),
+    "wecc-few": Scenario("linear", "wecc/wecc_full.xlsx", substations=0),
     "plants-other": Scenario("linear", "plants", kept_out=True, other_controls=True),
     "ieee14": Scenario("linear", "ieee14/ieee14_full.xlsx", kept_out=True),
     "nordic44": Scenario("nonlinear", "n44", kept_out=True, seconds=600, pace=3),
     "ieee68": Scenario("nonlinear", "ieee68", kept_out=True, seconds=600, pace=3),
 }
+HUNDRED_PMUS = Scenario("linear", "wecc/wecc_full.xlsx", substations=88, seconds=3600)
 
 
 class Signals(NamedTuple):
@@ -51,11 +55,11 @@ class Signals(NamedTuple):
     demand_mw: float
 
 
-def place_pmus(rng, machine_mws, total_mws, load_sizes):
+def place_pmus(rng, machine_mws, total_mws, load_sizes, substations):
     """A third of the machines, and the loads of the infeeds and substations. A large load is the likelier."""
     eligible = np.flatnonzero(machine_mws < LARGEST_METERED_SHARE * total_mws)
     metered = rng.choice(eligible, min(len(machine_mws) // 3, len(eligible)), replace=False)
-    count = min(INFEEDS + SUBSTATIONS, np.count_nonzero(load_sizes))
+    count = min(INFEEDS + substations, np.count_nonzero(load_sizes))
     return metered, rng.choice(len(load_sizes), count, replace=False, p=load_sizes / load_sizes.sum())
 
 

@@ -11,7 +11,7 @@ from ._changes import LEAST_FRAMES_PER_S, SAMPLES_PER_S, Changes, Floats, Phasor
 from ._profile import MOST_INERTIA_S, profile
 from ._steps import CLEAR_AFTER_S, CLEAR_BEFORE_S, Step, candidates, known_steps, samples, without_jumps
 
-LEAST_PMUS, LEAST_AT_LOADS = 6, 3
+LEAST_PMUS, LEAST_AT_LOADS = 8, 3
 LEAST_SEEN_SHARE = 0.85  # of the time around the steps, each weighed by its square
 LARGE_STEP_SHARE = 0.01  # of the demand; governors with deadbands answer such a step differently
 MOST_INSTRUMENTS, MOST_INFEEDS = 6, 12  # the smallest sources beyond these are added together
