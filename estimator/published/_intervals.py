@@ -38,27 +38,30 @@ def flat_intervals(signals: SwingSignals, fits: RollingFits) -> list[slice]:
     if not known.any():
         return []
     tolerance = INCONSISTENT * np.median(scatter[known])
-    edges = np.flatnonzero(np.diff(scatter <= tolerance, prepend=False, append=False))
-    runs = [piece for start, stop in edges.reshape(-1, 2) for piece in _split(level, start, stop, tolerance)]
     intervals: list[slice] = []
-    for start, stop in runs:
-        first = max(int(samples[start, 0]), intervals[-1].stop if intervals else 0)  # windows overlap
-        end = int(samples[stop - 1, -1]) + 1
+    starts, stops = _split(level, scatter <= tolerance, tolerance)
+    for start, end in zip(samples[starts, 0].tolist(), (samples[stops - 1, -1] + 1).tolist(), strict=True):
+        first = max(start, intervals[-1].stop if intervals else 0)  # windows overlap
         if end - first >= MIN_INTERVAL_S * signals.per_s:
             intervals.append(slice(first, end))
     return intervals
 
 
-def _split(level: Array, start: int, stop: int, tolerance: float) -> list[tuple[int, int]]:
-    """Binary segmentation: cut where the mean changes most, until every piece stays within tolerance."""
-    pieces, pending = [], [(start, stop)]
-    while pending:
-        start, stop = pending.pop()
-        deviation = level[start:stop] - level[start:stop].mean()
-        if np.abs(deviation).max() <= tolerance or stop - start < 2:
-            pieces.append((start, stop))
-            continue
-        left = np.arange(1, stop - start)
-        cut = start + 1 + int((deviation.cumsum()[:-1] ** 2 / (left * left[::-1])).argmax())
-        pending += [(cut, stop), (start, cut)]
-    return pieces
+def _split(level: Array, kept: NDArray[np.bool_], tolerance: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Binary segmentation of the runs of kept windows, all at once. It gives each piece's start and stop.
+
+    A piece is cut where its mean changes most, until every piece stays within tolerance.
+    """
+    windows = np.flatnonzero(kept)
+    level, begins = level[windows], np.diff(windows, prepend=-2) > 1
+    while True:
+        starts, piece = np.flatnonzero(begins), begins.cumsum() - 1
+        lengths = np.bincount(piece)
+        deviation = level - (np.add.reduceat(level, starts) / lengths)[piece]
+        uneven = np.maximum.reduceat(np.abs(deviation), starts) > tolerance
+        if not uneven.any():
+            return windows[starts], windows[starts] + lengths
+        left = np.arange(1, len(level) + 1) - starts[piece]
+        right = lengths[piece] - left
+        change = np.where(right > 0, deviation.cumsum() ** 2 / np.maximum(1, left * right), -1)  # each piece sums to 0
+        begins[1:] |= (uneven[piece] & (change == np.maximum.reduceat(change, starts)[piece]))[:-1]

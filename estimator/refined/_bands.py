@@ -34,6 +34,7 @@ class Bands:
     count: Array  # of independent bins
     cross: Complex  # (bands, 4, 4): the mean of y y^H
     noise: Complex  # the part of it that the PMU's noise makes
+    weights: Complex  # (bands, 4): the model's, at the parameters that gave the residual
 
 
 def quantile(values: Array, share: float) -> float:
@@ -84,30 +85,33 @@ class TimeWeights:
         self._keep(self._most)
 
     def _to_time(self, signal: Complex) -> Complex:
+        """In single precision, which is nearly twice as quick, and ample once the spectrum is divided out."""
         gains = self._ranges / np.sqrt(self.spectrum)
-        return fft.ifft(signal[..., None, :, :] * gains, self._spectra.usable.shape[-1], norm="ortho")
+        in_ranges = signal[..., None, :, :].astype(np.complex64) * gains.astype(np.float32)
+        return fft.ifft(in_ranges, self._spectra.usable.shape[-1], norm="ortho", overwrite_x=True)
 
     def _weighed(self, signal: Complex) -> Complex:
         """(..., ranges, segments, frequencies)"""
-        weighed = fft.fft(self._to_time(signal) * self._taper, norm="ortho")
+        weighed = fft.fft(self._to_time(signal) * self._taper, norm="ortho", overwrite_x=True)
         return weighed[..., : len(self.spectrum)]
 
     def _temper(self, signal: Complex, span_s: float, limit: float) -> Array:
         """One where the signal's local power is within `limit` times its median, and falling fast beyond."""
         usable = self._spectra.usable
         power = uniform_filter1d(np.abs(signal) ** 2, round(span_s / self._spectra.step_s))
-        weights: Array = usable / np.maximum(1, power / (limit * quantile(power[usable], 0.5) + 1e-30)) ** 1.5
+        excess = np.maximum(1, power.astype(float) / (limit * quantile(power[usable], 0.5) + 1e-30))
+        weights: Array = usable / (excess * np.sqrt(excess))
         return weights
 
     def _keep(self, in_time: Array) -> None:
-        self._taper = np.sqrt(np.maximum(0, uniform_filter1d(in_time, 3)))
+        self._taper = np.sqrt(np.maximum(0, uniform_filter1d(in_time, 3))).astype(np.float32)
         self._count = in_time.mean(axis=2).sum(axis=1) @ self._ranges[:, 0] ** 2  # the segments' worth that is left
 
     def learn(self, residual: Complex) -> Array:
         """Weigh down the moments at which the residual is large, and return the spectrum of what is left."""
         ranges = zip(self._to_time(residual), BURSTS_S, strict=True)
         self._keep(np.minimum([self._temper(x, span_s, MAX_RESIDUAL) for x, span_s in ranges], self._most))
-        power, hz = np.sum(np.abs(self._weighed(residual)) ** 2, axis=(0, 1)), self._spectra.hz
+        power, hz = np.sum(np.abs(self._weighed(residual)) ** 2, axis=(0, 1), dtype=float), self._spectra.hz
         return self.spectrum * smooth(power, hz) / smooth(self._count, hz)
 
     def bands(self, residual: Complex, weights_at: Callable[[Complex], Complex], noise: Complex) -> Bands:
@@ -116,11 +120,12 @@ class TimeWeights:
         members, power = _members(float(hz[0]), len(hz), len(residual)), self._current_power / self.spectrum
         centres_hz = members @ (power * hz) / (members @ power)
         both = self._weighed(np.concatenate([self._spectra.channels.transpose(2, 0, 1), residual[None]]))
-        both = both.reshape(5, -1, len(hz)).transpose(2, 0, 1)
+        both = np.ascontiguousarray(both.reshape(5, -1, len(hz)).transpose(2, 0, 1), complex)
         y, exact = both[:, :4], both[:, 4:]
         # A band has one set of weights, where each segment and frequency has its own. Moving the difference into the
         # data, along its noise, makes the band's residual exact at these parameters.
-        a = weights_at(laplace(centres_hz))[0, members.argmax(axis=0), None]
+        weights = weights_at(laplace(centres_hz))[0]
+        a = weights[members.argmax(axis=0), None]
         toward = noise @ a.conj().swapaxes(1, 2)
         y = y + toward / (a @ toward).real * (exact - a @ y)
 
@@ -129,4 +134,4 @@ class TimeWeights:
         cross = (mean @ (y @ y.conj().swapaxes(1, 2)).reshape(-1, 16)).reshape(-1, 4, 4)
         width_hz = members.sum(axis=1) * self._spectra.hz[0]
         in_noise = (mean * self._count / self.spectrum @ noise.reshape(-1, 16)).reshape(-1, 4, 4)
-        return Bands(centres_hz, width_hz, count, cross, in_noise)
+        return Bands(centres_hz, width_hz, count, cross, in_noise, weights)

@@ -35,7 +35,7 @@ MAX_STEPS, STEP_LENGTHS, NUDGE = 12, (1, 0.4, 0.1), 1e-6  # of Gauss-Newton, its
 
 def power_through(weights: Complex, matrix: Complex) -> Array:
     """a' M a*, by band."""
-    power: Array = np.einsum("...i,...ij,...j->...", weights, matrix, weights.conj()).real
+    power: Array = (weights[:, None] @ matrix @ weights.conj()[..., None])[:, 0, 0].real
     return power
 
 
@@ -70,8 +70,7 @@ class Moments:
     @classmethod
     def at_values(cls, model: Model, values: Array, bands: Bands, at: OperatingPoint, first: bool) -> Self:
         """In the `first` pass the parameters are a guess, and so their residual says nothing of Se."""
-        s = laplace(bands.hz)
-        a = model.weights(values[None], s, at)[0]
+        s, a = laplace(bands.hz), bands.weights
         from_pmu = power_through(a, bands.noise)
         residual = np.maximum(1.0 if first else power_through(a, bands.cross), np.maximum(from_pmu, LEAST_RESIDUAL))
         own = np.maximum(residual - from_pmu, LEAST_OWN_SHARE * residual)

@@ -103,14 +103,15 @@ def _weights(values: Array, s: Complex, at: OperatingPoint) -> Complex:
     softening = p.saturation * i_q * (x - x_subtransient)  # more flux saturates the iron, and lowers Xq
 
     # Unlike rotors swing against each other above the band, which within it looks like inertia that grows.
-    inertia = 2 * p.h * s * (1 + p.unlike * (s / (2 * np.pi)) ** 2)
+    inertia = 2 * p.h * s * (1 - p.unlike * (s.imag / (2 * np.pi)) ** 2)
     governor = p.governor @ lags(GOVERNOR_LAGS_S, s)
-    by_power = 1 + p.power_droop * governor / (1 + POWER_FILTER_S * s)
-    swing = (inertia + p.d + governor) / by_power * s / at.nominal_rad_per_s
+    by_power = 1 + p.power_droop * governor * (1 + POWER_FILTER_S * s) ** -1
+    speed_per_angle = s / at.nominal_rad_per_s
+    swing = (inertia + p.d + governor) / by_power * speed_per_angle
     k = swing / (u * cos + x * i_d + p.r * i_q)
     on_along = u + 2 * p.r * along + k * (x * cos - p.r * sin)
     on_across = 2 * p.r * across + k * (x * sin + p.r * cos + softening * x_subtransient)
     # What else is behind the PMU answers the voltage, and its current is the machine's too.
     on_voltage = along - k * (sin + softening) + on_along * (p.load_g + p.load_g_rate * s) + on_across * p.load_b
-    on_angle = swing + p.by_speed * k * sin * u * s / at.nominal_rad_per_s  # the stator's voltage is flux times speed
+    on_angle = swing + p.by_speed * sin * u * k * speed_per_angle  # the stator's voltage is flux times speed
     return with_late_current(on_angle, on_voltage, on_along, on_across, p.delay * s, s, at)

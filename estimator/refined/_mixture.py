@@ -86,18 +86,23 @@ class Mixture:
         chance = self.probability if probability is None else probability
         mean = chance @ self.mean
         apart = self.mean - mean
-        return Gaussian(mean, np.tensordot(chance, self.covariance, 1) + (apart.T * chance) @ apart)
+        return Gaussian(
+            mean,
+            (chance @ self.covariance.reshape(len(chance), -1)).reshape(len(mean), -1) + (apart.T * chance) @ apart,
+        )
 
-    def probability_given(self, evidence: Evidence) -> Array:
-        """Each hypothesis's posterior probability.
+    def probability_given(self, evidence: Evidence, among: NDArray[np.bool_] | None = None) -> Array:
+        """Each hypothesis's posterior probability; zero for those that are not `among` the ones still in question.
 
         With J and b the posterior's information matrix and vector, the log weight gains (b' J^-1 b - log |J|) / 2. The
         Cholesky factor of J bordered by b has both terms: one on its diagonal, and one in its last row.
         """
-        bordered, log_weight = self._information_form
+        places = slice(None) if among is None else np.flatnonzero(among)
+        bordered, log_weight = (part[places] for part in self._information_form)
         root = np.linalg.cholesky(bordered + _bordered(*evidence, 0))
         log_weight = log_weight + np.sum(root[:, -1, :-1] ** 2 / 2 - np.log(root.diagonal(0, 1, 2)[:, :-1]), axis=1)
-        weight = np.exp(log_weight - log_weight.max())
+        weight = np.zeros(len(self.probability))
+        weight[places] = np.exp(log_weight - log_weight.max())
         return np.asarray(weight / weight.sum(), float)
 
     def given(self, evidence: Evidence, probability: Array | None = None) -> Gaussian:

@@ -91,4 +91,7 @@ def with_late_current(
 ) -> Complex:
     """The weights, where the PMU's current is later than its voltage by lead / s."""
     on_angle = on_angle + lead * (on_across * at.current_pu.real - on_along * at.current_pu.imag)
-    return np.stack([on_angle / s**2, on_voltage, on_along * (1 + lead), on_across * (1 + lead)], axis=-1)
+    weights = np.empty((*on_angle.shape, 4), complex)
+    weights[..., 0], weights[..., 1] = on_angle * s**-2, on_voltage
+    weights[..., 2], weights[..., 3] = on_along * (1 + lead), on_across * (1 + lead)
+    return weights

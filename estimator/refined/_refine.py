@@ -17,6 +17,7 @@ Complex = NDArray[np.complex128]
 # Tolerances, which trade time for digits. For each pass, the gain in chi-squared at which it stops; and the move of H,
 # as a share of its error, under which no more passes are made.
 PASS_TOLERANCES, H_TOLERANCE = (3.0, 0.5, 0.2, 0.2, 0.2, 0.2, 0.2), 0.3
+RULED_OUT = 1e-6  # after the second pass, a hypothesis less probable than this is not weighed again
 LEAST_DATA_SHARE = 0.05  # of what is known of D
 # Tuned: the first guess at the residual's spectrum rises below this frequency, and has this share of the power's.
 SLOW_HZ, FIRST_SHARE = 0.5, 0.01
@@ -43,7 +44,8 @@ class RefinedFit:
         return float(self.posterior.mean[self.model.parameters.place(name)])
 
     def error(self, name: str) -> float:
-        return float(self.posterior.spread[self.model.parameters.place(name)])
+        place = self.model.parameters.place(name)
+        return float(self.posterior.covariance[place, place] ** 0.5)
 
     @property
     def h_s(self) -> float:
@@ -65,6 +67,13 @@ class RefinedFit:
     def hydro_probability(self) -> float:
         """That a hydro turbine's governor is at work."""
         return float(self.probability @ self.model.hydro)
+
+    @cached_property
+    def prior_chi_squared(self) -> float:
+        """How far the parameters are from those of any plant: the prior's part of the cost."""
+        prior = self.model.prior.blend(self.probability)
+        apart = self.posterior.mean - prior.mean
+        return float(apart @ np.linalg.solve(prior.covariance, apart))
 
     def d_without_prior_pu(self) -> tuple[float, float] | None:
         """D and its error from the data alone, beside which a machine's prior is strong. None if it says nothing."""
@@ -90,6 +99,7 @@ def refine(spectra: Spectra, model: Model, reactance_pu: float, nominal_hz: floa
     power = smooth(np.mean(np.abs(spectra.power) ** 2, axis=0), hz)
     floors = spectra.noise_matrix(model.start.mean[model.parameters.place("reactance_share")] * reactance_pu)
     prior, values, in_time, h = model.start, model.start.mean, None, model.parameters.place("h")
+    probability = model.prior.probability
     for passes, enough in enumerate(PASS_TOLERANCES, 1):
         weights = model.weights(values[None], laplace(hz), each)
         residual = np.einsum("sfc,sfc->sf", weights, spectra.channels)
@@ -106,7 +116,7 @@ def refine(spectra: Spectra, model: Model, reactance_pu: float, nominal_hz: floa
 
         bands = in_time.bands(residual, partial(model.weights, values[None], at=usual), noise)
         found = Moments.at_values(model, values, bands, usual, passes == 1).minimise(values, prior, enough)
-        probability = model.prior.probability_given(found.evidence)
+        probability = model.prior.probability_given(found.evidence, probability > RULED_OUT if passes > 2 else None)
         if passes > 1 and abs(found.values[h] - values[h]) < H_TOLERANCE * found.h_error_s:
             break
         values, prior = found.values, model.prior.blend(probability)

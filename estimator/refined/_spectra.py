@@ -71,10 +71,10 @@ class Spectra:
         so what V and I share is signal and is taken out. Noise is about circular, so the axis with
         the least signal speaks for both.
         """
-        axis = int(np.median(self.high_coupling[1]) < np.median(self.high_coupling[0]))
+        axis = int(np.median(self.high_coupling, axis=1).argmin())
         power = self.high_power[[axis, 2 + axis]]
         signal = self.high_coupling[axis] * np.array([[subtransient_pu], [1 / subtransient_pu]])
-        floors: Array = np.maximum(np.median(power - signal, axis=1), 0.1 * np.median(power, axis=1))
+        floors: Array = np.median([power - signal, 0.1 * power], axis=-1).max(axis=0)
         return np.maximum(floors, 1e-20)
 
 
@@ -82,25 +82,28 @@ def local_channels(v: NDArray[np.complex128], i: NDArray[np.complex128], frames_
     """The voltage's turn per sample and its magnitude, and the current along and across the voltage."""
     magnitude = np.abs(v)
     with np.errstate(invalid="ignore", divide="ignore"):
-        current = i * v.conj() / magnitude
+        current = i * v.conj() * (1 / magnitude)
     levels = bridge_short_gaps(np.stack([magnitude, current.real, current.imag]), frames_per_s)
     return without_ticks(np.vstack([angle_steps(v, frames_per_s), levels]), frames_per_s)
 
 
 def find_jumps(channels: Array, frames_per_s: int) -> NDArray[np.bool_]:
     """Per channel, the samples at a step or spike that no machine makes: a slipped clock, a wild value, a fault."""
-    bend = np.abs(np.diff(channels, 2, prepend=np.nan, append=np.nan))
+    bend = np.full(channels.shape, np.nan, np.float32)
+    bend[:, 1:-1] = np.abs(np.diff(channels, 2))
     known = np.isfinite(bend).all(axis=0)
     jumps = np.zeros(channels.shape, bool)
     if known.sum() < frames_per_s:
         return jumps
     bend = bend.compress(known, axis=1)  # unlike an index, compress and take keep each row contiguous
     seconds = bend[:, : bend.shape[1] // frames_per_s * frames_per_s].reshape(4, -1, frames_per_s)
-    local = np.partition(seconds, frames_per_s // 2, axis=-1)[..., frames_per_s // 2]
+    local = np.sort(seconds)[..., frames_per_s // 2]
     # The mean stands in for integer channels that mostly do not change at all.
     usual = np.maximum(local, np.median(seconds.mean(axis=-1), axis=-1, keepdims=True))
-    second = np.minimum(np.arange(bend.shape[1]) // frames_per_s, usual.shape[1] - 1)
-    jumps[:, known] = bend > (JUMP * usual + 1e-6).take(second, axis=1)
+    frames = np.full(usual.shape[1], frames_per_s)
+    frames[-1] += bend.shape[1] % frames_per_s
+    channel, sample = np.nonzero(bend > (JUMP * usual + 1e-6).repeat(frames, axis=1))
+    jumps[channel, np.flatnonzero(known)[sample]] = True
     return jumps
 
 
@@ -136,7 +139,7 @@ def make_spectra(channels: Array, bad: NDArray[np.bool_], frames_per_s: int, mea
     low, high = np.searchsorted(hz, NOISE_BAND_HZ)
     z = fft.rfft(segments, size)[..., 1 : high + 1] * length**-0.5
     gain = np.abs(np.sinc(mean_frames * hz[:high] / frames_per_s) / np.sinc(hz[:high] / frames_per_s))
-    z /= np.maximum(gain, LEAST_GAIN)
+    z *= 1 / np.maximum(gain, LEAST_GAIN)
     angle = z[0] / (1 - np.exp(-2j * np.pi * hz[:high] / frames_per_s))
     local = np.stack([(2j * np.pi * hz[:band]) ** 2 * angle[..., :band], *z[1:, :, :band]], axis=-1)
     z = np.stack([u * angle, z[1], z[2] - across * angle, z[3] + along * angle])
@@ -155,7 +158,8 @@ def _fill(channels: Array, bad: NDArray[np.bool_], frames_per_s: int) -> Array:
     """Run a line across each gap, between the means on either side. The fit gives it no weight."""
     width, gaps = round(0.4 * frames_per_s), np.flatnonzero(bad)
     filled, edges = np.where(bad, 0, channels), np.flatnonzero(maximum_filter1d(bad, 3) & ~bad)
-    means = uniform_filter1d(filled, width)[:, edges] / uniform_filter1d(1.0 - bad, width)[edges]
+    around = np.clip(edges[:, None] + np.arange(width) - width // 2, 0, len(bad) - 1)
+    means = filled[:, around].sum(axis=-1) / np.sum(~bad[around], axis=-1)
     filled[:, gaps] = [np.interp(gaps, edges, mean) for mean in means]
     return filled
 

@@ -34,6 +34,7 @@ def _ticks(angle_steps: Array, frames_per_s: int) -> bool:
     bends = bends[np.isfinite(bends).all(axis=1)]
     if len(bends) < MIN_SECONDS:
         return False
-    usual = np.median(bends, axis=0)
-    error = 1.86 * np.mean(np.median(np.abs(bends - usual), axis=0)) / np.sqrt(len(bends))  # of a median
+    bends, middle = np.ascontiguousarray(bends.T, np.float32), len(bends) // 2
+    usual = np.sort(bends)[:, middle, None]
+    error = 1.86 * np.mean(np.sort(np.abs(bends - usual))[:, middle]) / np.sqrt(bends.shape[1])  # of a median
     return bool(np.abs(usual).max() > CLEAR * error)

@@ -15,7 +15,7 @@ Array = NDArray[np.float64]
 MEAN_S, LONGEST_LAG_S, LEAST_S = 5, 60, 30
 # The stiffest grid that we have, NREL's 240-bus model, is 0.04 mHz off nominal, and ISO New England's recording 7 mHz.
 # Angles between buses drift as by 0.1 mHz at most.
-STILL_HZ, SUSPECT_HZ = 1e-8, 5e-4
+STILL_HZ, ALONE_HZ, SUSPECT_HZ = 1e-8, 1.5e-4, 5e-4
 COMMON_RATIO = 1.5  # of the drift that all stations share, to the rest: that same model has six and more
 CONFINED_RAD, CONFINED_S = 0.03, 120
 
@@ -24,7 +24,7 @@ def slow_angle_rad(changes: Changes) -> Array:
     """The voltage's unwrapped angle, as a mean over each few seconds. A gap adds nothing to it, and is NaN."""
     frames = MEAN_S * changes.frames_per_s
     steps = changes.steps[1, : changes.steps.shape[1] // frames * frames]
-    means = np.nan_to_num(steps).cumsum().reshape(-1, frames).mean(axis=1)
+    means = np.where(np.isfinite(steps), steps, 0).cumsum(dtype=float).reshape(-1, frames).mean(axis=1)
     return np.where(np.isfinite(steps).reshape(-1, frames).any(axis=1), means, np.nan)
 
 
@@ -43,12 +43,15 @@ def relative_stations(angles_rad: Sequence[Array | None]) -> list[bool]:
     """From the slow angles of one period's stations, those that are relative.
 
     Of the stations that hardly wander, either one stands still, and is the reference, or they do not wander together.
+    One or two cannot show that, and are taken for relative if they drift as little as only a simulated grid does.
     """
     offsets_hz = {k: _offsets_hz(x) for k, x in enumerate(angles_rad) if x is not None and len(x) * MEAN_S >= LEAST_S}
     sizes_hz = {k: _size(x) for k, x in offsets_hz.items()}
     suspects = [k for k, size_hz in sizes_hz.items() if size_hz < SUSPECT_HZ]
     relative = any(sizes_hz[k] < STILL_HZ for k in suspects)
-    if not relative and len(suspects) > 2:
+    if not relative and len(suspects) <= 2:
+        return [k in suspects and sizes_hz[k] < ALONE_HZ for k in range(len(angles_rad))]
+    if not relative:
         length = min(len(offsets_hz[k]) for k in suspects)
         each = np.array([offsets_hz[k][:length] for k in suspects])
         each = each[:, np.isfinite(each).sum(axis=0) > 2]

@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 CHANNELS = ("voltage magnitude", "voltage angle", "current magnitude", "current angle")
+BLOCK_S = 2
 FLOAT32_STEP = 8e-7  # the most that single precision, twice over, puts into a second difference
 
 
@@ -31,10 +32,12 @@ class Changes:
     def of(cls, v: NDArray[np.complex128], i: NDArray[np.complex128], frames_per_s: int) -> Self:
         steps = []
         for phasor in v, i:
-            size, known = np.abs(phasor), np.isfinite(phasor)
-            level = max(size[known].mean(), 1e-30) if known.any() else 1
-            steps += [np.diff(size) / level, np.angle(phasor[1:] * phasor[:-1].conj())]
-        return cls(frames_per_s, np.array(steps))
+            size, turn = np.sqrt(phasor.real**2 + phasor.imag**2), phasor[1:] * phasor[:-1].conj()
+            known = size[size > 0]
+            level = known.mean() if len(known) else 1
+            along, across = (np.asarray(part / level**2, np.float32) for part in (turn.real, turn.imag))
+            steps += [np.diff(size) / level, np.arctan2(across, along)]
+        return cls(frames_per_s, np.array(steps, np.float32))  # steps are small, so little is lost
 
     def without(self, rows: NDArray[np.bool_]) -> Self:
         if not rows.any():
@@ -52,10 +55,17 @@ class Changes:
         bends[::2] = np.minimum(np.abs(bends[::2]), np.abs(bends[::2] - turn))
         return np.abs(bends)
 
+    @cached_property
+    def usual_bends(self) -> Array:
+        """(CHANNELS, blocks): the mean over each BLOCK_S."""
+        starts, known = np.arange(0, self.bends.shape[1], BLOCK_S * self.frames_per_s), np.isfinite(self.bends[0])
+        sums = np.add.reduceat(np.fmax(self.bends, 0), starts, axis=1)
+        return np.asarray(sums / np.maximum(1, np.add.reduceat(known, starts, dtype=np.float32)))
+
     def stillest(self) -> Stillest:
         sizes = np.abs(self.steps)
         still = sizes < FLOAT32_STEP / 4
         k = int(np.count_nonzero(still, axis=1).argmax())
-        moves = sizes[k, sizes[k] >= FLOAT32_STEP / 4]
+        moves = sizes[k][sizes[k] >= FLOAT32_STEP / 4]
         share = still[k].sum() / max(1, still[k].sum() + len(moves))
         return Stillest(CHANNELS[k], float(share), float(np.median(moves)) if len(moves) else 0.0)

@@ -7,33 +7,25 @@ no corners.
 import numpy as np
 from numpy.typing import NDArray
 
-from ._changes import FLOAT32_STEP, Changes
+from ._changes import BLOCK_S, FLOAT32_STEP, Changes
 from ._repeats import BEYOND_CHANCE, runs
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 # As shares of a channel's usual second difference. The first leaves room for an export's rounding.
 STRAIGHT, CORNER = 0.2, 0.8
-BLOCK_S = 2
 LEAST_FILLED_SHARE = 0.005
 ROUNDED_SHARE = 0.35  # of a channel's samples that run straight: noise gives an eighth, and coarse rounding more
 COMPRESSED_SHARE, LEAST_LINE_BENDS = 0.25, 3
 
 
-def _block_means(bends: Array, frames: int) -> Array:
-    """(channels, blocks)"""
-    starts, known = np.arange(0, bends.shape[1], frames), np.isfinite(bends)
-    sums, counts = (np.add.reduceat(x, starts, axis=1, dtype=float) for x in (np.where(known, bends, 0), known))
-    return np.asarray(sums / np.maximum(1, counts))
-
-
 def interpolated_rows(changes: Changes) -> Mask:
     """The samples at which all four channels run straight."""
     bends, frames = changes.bends, BLOCK_S * changes.frames_per_s
-    rows, usual = np.zeros(bends.shape[1] + 2, bool), _block_means(bends, frames)
+    rows, usual = np.zeros(bends.shape[1] + 2, bool), changes.usual_bends
     # Neither a quiet stretch of a lively record nor the seconds around a fault may pass for straight.
-    usual = np.minimum(usual, np.median(usual, axis=1, keepdims=True)).repeat(frames, axis=1)[:, : bends.shape[1]]
-    size = bends / np.maximum(usual, FLOAT32_STEP / STRAIGHT)
+    usual = np.maximum(np.minimum(usual, np.median(usual, axis=1, keepdims=True)), FLOAT32_STEP / STRAIGHT)
+    size = bends / usual.repeat(frames, axis=1)[:, : bends.shape[1]]
     largest = size.max(axis=0)
     straight, others = largest < STRAIGHT, largest >= STRAIGHT
     count = np.sum(straight | others)
@@ -60,7 +52,7 @@ def _corners(bends: Array, start: NDArray[np.intp], stop: NDArray[np.intp]) -> A
 
 def compressed_shares(changes: Changes) -> Array:
     """For each channel, the share of its samples that lie on lines. Zero unless that is more than chance explains."""
-    usual = np.median(_block_means(changes.bends, BLOCK_S * changes.frames_per_s), axis=1)
+    usual = np.median(changes.usual_bends, axis=1)
     shares = np.array([_share_on_lines(*channel) for channel in zip(changes.steps, changes.bends, usual, strict=True)])
     return np.where(shares > COMPRESSED_SHARE, shares, 0)
 

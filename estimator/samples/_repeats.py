@@ -31,7 +31,8 @@ def frozen_rows(v: Phasors, i: Phasors, frames_per_s: int) -> Mask:
 
 def runs(mask: Mask) -> NDArray[np.intp]:
     """(runs, [start, stop]) of the stretches that are true."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def repeated_rows(v: Phasors, i: Phasors) -> Mask:

@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ._changes import Changes
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 Phasors = NDArray[np.complex128]
 LEAST_SAMPLES, MOST_SAMPLES = 600, 2048  # the second is enough to read a correlation to 0.03
 LEAST_MEAN_FRAMES, LONGEST_MEAN_S = 4, 1  # a shorter mean is like a PMU's own filter, and as harmless
@@ -16,7 +16,7 @@ REACTANCE_BAND_HZ, LONGEST_LAG_S, CLEAR_SIGMAS = (1.5, 8), 0.25, 4
 
 def _tamed(x: Array) -> Array:
     """Rows in units of their mean size, with gaps as zeros and faults clipped."""
-    x = np.nan_to_num(x)
+    x = np.where(np.isfinite(x), x, 0)
     return np.asarray(np.clip(x / (np.abs(x).mean(axis=1, keepdims=True) + 1e-30), -4, 4))
 
 

@@ -74,7 +74,7 @@ def _frames_left(fit: RefinedFit, frames_per_s: int) -> int:
 
 
 def _is_plausible(fit: RefinedFit) -> bool:
-    return fit.reduced_chi_squared < verdict.MAX_CHI_SQUARED and verdict.explains_something(fit)
+    return not verdict.fits_badly(fit) and verdict.explains_something(fit)
 
 
 def _cost(fit: RefinedFit | None) -> float:

@@ -79,6 +79,10 @@ class Reason(StrEnum):
         "own_oscillation",
         "the unit drives its own oscillation at {:.2f} Hz, which can mask its inertia; check its governor and turbine",
     )
+    OWN_MOVES = (
+        "own_moves",
+        "the swings come from a few moves of the unit's own set point, which can pass for inertia",
+    )
     MISFIT = (
         "misfit",
         "the model fits badly: check that the current channel is this unit's alone, and its reverse_current; "

@@ -54,18 +54,16 @@ def _something_else(fit: RefinedFit, record: Record) -> Doubt | None:
     """Each rival costs a fit, so it is tried only on its symptoms."""
     if abs(fit.d_pu) > MACHINE_D_PU or fit.reduced_chi_squared > verdict.MAX_CHI_SQUARED:
         rival = refine(fit.spectra, converter(), record.reactance_pu, record.nominal_hz)
-        if abs(rival.d_pu) - 2 * rival.d_error_pu > CONVERTER_D_PU and rival.reduced_chi_squared < min(
-            1.5, 1.2 * fit.reduced_chi_squared
-        ):
+        as_good = rival.reduced_chi_squared < min(1.5, 1.2 * fit.reduced_chi_squared)
+        if as_good and abs(rival.d_pu) - 2 * rival.d_error_pu > CONVERTER_D_PU:
             return Reason.CONVERTER_LIKE.say(rival.d_pu) if rival.d_pu > 0 else Reason.REVERSED_CURRENT.say()
     producing = fit.spectra.current_pu.real.mean() > PRODUCING_PU
     if producing and (verdict.is_convincing(fit) or verdict.is_short(record, fit.spectra)):
         return None
     rival = refine(fit.spectra.with_current_reversed(), machine(), record.reactance_pu, record.nominal_hz)
     clear = rival.h_s > max(verdict.NO_INERTIA_S, 5 * rival.h_error_s) and verdict.explains_something(rival)
-    if clear and (
-        fit.h_s < verdict.NO_INERTIA_S or verdict.unexplained_share(rival) < 0.7 * verdict.unexplained_share(fit)
-    ):
+    implausible = fit.h_s < verdict.NO_INERTIA_S or (verdict.fits_badly(fit) and verdict.is_convincing(rival))
+    if clear and (implausible or verdict.unexplained_share(rival) < 0.7 * verdict.unexplained_share(fit)):
         return Reason.REVERSED_CURRENT.say()
     return None
 
@@ -109,4 +107,7 @@ def _solution(
     levels = pm_levels(rolled.signals, flat_intervals(rolled.signals, rolled.fits), h_s, 0)
     estimate = Estimate("ok", None, h_s, interval_s, d_pu, d_interval_pu, levels)
     solution = Solution(estimate, judged.sound, model_error, response=refined_response(fit))
-    return replace(solution, hydro_probability=fit.hydro_probability).doubted(judged.doubt)
+    solution = replace(solution, hydro_probability=fit.hydro_probability)
+    if judged.doubt and judged.more_error:
+        return solution.distrusted(judged.doubt, judged.more_error)
+    return solution.doubted(judged.doubt)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 from scipy.ndimage import median_filter
 
 from swingwatch.estimator.refined import RefinedFit, Spectra
@@ -12,7 +13,13 @@ from ._reasons import Doubt, Reason
 from ._solution import Record
 
 OK_HALF_WIDTH, USELESS_HALF_WIDTH = 0.15, 0.6
-TRACKED_HALF_WIDTH = 0.4  # a twofold error is then four standard deviations away
+# The widest that is tracked. A twofold error is then four standard deviations away, or six where the record is short.
+TRACKED_HALF_WIDTH, SHORT_TRACKED_HALF_WIDTH = 0.4, 0.25
+MAX_PRIOR_CHI_SQUARED = 30  # nearly all fits stay under 10; beyond this they have found some other tie than a rotor's
+# A power's mean over its median is 1.44 in steady noise, and more where it comes in bursts.
+BURSTY, BURST_BAND_HZ = 2.0, (0.3, 2.5)
+TWOFOLD_ERROR = 0.4
+OWN_SHARE, SHORT_OWN_SHARE = 0.25, 0.08  # of the power's swing that the unit itself makes
 MIN_DATA_S, AMPLE_DATA_S = 8, 45
 MAX_LOST_SHARE = 0.5
 SWING_BAND_HZ, WHOLE_BAND_HZ = (0.25, 1.2), (0.2, 2.5)
@@ -38,6 +45,7 @@ class Verdict(NamedTuple):
     doubt: Doubt | None
     usable: bool  # H is worth giving
     sound: bool  # and tracking
+    more_error: float = 0  # one standard deviation that the fit cannot see, as a share of H
 
 
 def known_s(record: Record) -> float:
@@ -70,7 +78,7 @@ def _unexplained_beyond_noise(fit: RefinedFit) -> float:
 
 def explains_something(fit: RefinedFit) -> bool:
     """Noise alone can be fitted too, with an H that means nothing."""
-    return bool(np.quantile(_within(fit, WHOLE_BAND_HZ, fit.unexplained / fit.power), 0.1) < MAX_UNEXPLAINED)
+    return bool(np.mean(_within(fit, WHOLE_BAND_HZ, fit.unexplained / fit.power) < MAX_UNEXPLAINED) > 0.1)
 
 
 def is_convincing(fit: RefinedFit) -> bool:
@@ -85,6 +93,30 @@ def _own_oscillation_hz(fit: RefinedFit) -> float | None:
     lines &= fit.unexplained > np.maximum(0.4 * fit.power, 100 * fit.noise)
     lines[1:-1] &= (fit.power[1:-1] >= fit.power[:-2]) & (fit.power[1:-1] >= fit.power[2:])
     return float(hz[np.argmax(lines * fit.power)]) if lines.any() else None
+
+
+def fits_badly(fit: RefinedFit) -> bool:
+    return fit.reduced_chi_squared > MAX_CHI_SQUARED or fit.prior_chi_squared > MAX_PRIOR_CHI_SQUARED
+
+
+def _rests_on_own_moves(fit: RefinedFit, record: Record) -> bool:
+    """Whether the swings come in a few bursts, much of which the unit makes itself.
+
+    Its moves may then fall together with those of other units, and pass for inertia: H can be wrong twofold.
+    """
+    spectra, short = fit.spectra, is_short(record, fit.spectra)
+    band = (spectra.hz > BURST_BAND_HZ[0]) & (spectra.hz < BURST_BAND_HZ[1])
+
+    def in_time(z: NDArray[np.complex128]) -> NDArray[np.float64]:
+        return np.abs(fft.ifft(z * band, spectra.usable.shape[1])[spectra.usable]) ** 2
+
+    def is_bursty(z: NDArray[np.complex128]) -> bool:
+        power = in_time(z / np.sqrt(fit.unexplained))
+        return bool(power.mean() > BURSTY * np.median(power))
+
+    if in_time(fit.residual).sum() < (SHORT_OWN_SHARE if short else OWN_SHARE) * in_time(spectra.power).sum():
+        return False
+    return (any if short else all)(map(is_bursty, (fit.residual, spectra.power)))
 
 
 def _why_wide(fit: RefinedFit, record: Record) -> Doubt:
@@ -104,7 +136,7 @@ def judge_machine(fit: RefinedFit, record: Record, half_width: float) -> Verdict
     usable = explains and half_width < USELESS_HALF_WIDTH and fit.h_s > NO_INERTIA_S
     if (hz := _own_oscillation_hz(fit)) is not None:
         return Verdict(Reason.OWN_OSCILLATION.say(hz), usable, False)
-    if fit.reduced_chi_squared > MAX_CHI_SQUARED:
+    if fits_badly(fit):
         return Verdict(
             (Reason.DISTURBANCE if _is_disturbed(record, fit.spectra.usable_s) else Reason.MISFIT).say(), usable, False
         )
@@ -114,7 +146,9 @@ def judge_machine(fit: RefinedFit, record: Record, half_width: float) -> Verdict
         return Verdict(Reason.NO_RESPONSE.say(), False, False)
     if usable and not USUAL_H_S[0] < fit.h_s < USUAL_H_S[1]:
         return Verdict(Reason.UNUSUAL_H.say(), True, False)
-    # In a short record, a few moves of the unit's own can fall together with the grid's, and then pass for inertia.
+    if usable and _rests_on_own_moves(fit, record):
+        doubt = _why_wide(fit, record) if is_short(record, fit.spectra) else Reason.OWN_MOVES.say()
+        return Verdict(doubt, True, False, TWOFOLD_ERROR)
     if usable and half_width <= OK_HALF_WIDTH and not is_short(record, fit.spectra):
         return Verdict(None, True, True)
     if not usable and _unexplained_beyond_noise(fit) > MAX_UNEXPLAINED:
@@ -123,7 +157,7 @@ def judge_machine(fit: RefinedFit, record: Record, half_width: float) -> Verdict
 
 
 def _may_be_tracked(fit: RefinedFit, record: Record, half_width: float) -> bool:
-    return half_width < TRACKED_HALF_WIDTH
+    return half_width < (SHORT_TRACKED_HALF_WIDTH if is_short(record, fit.spectra) else TRACKED_HALF_WIDTH)
 
 
 def judge_converter(fit: RefinedFit, record: Record, half_width: float) -> Verdict:
