@@ -4,6 +4,7 @@ West has G1, G2, a link and a grid-forming battery. East has G3, G4 and a substa
 transient circuit and a reheat governor, and the loads are impedances. All is in pu of 100 MVA.
 """
 
+import cmath
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +15,7 @@ from benchmarks.simulation.scenarios import coloured
 STEP_S, KV = 1 / 150, 345
 NAMES = "G1", "G2", "G3", "G4", "Battery", "Link", "Yard"
 RATING_PU, H_S, BUS = np.array([10.0, 8, 9, 5]), np.array([5.5, 4.0, 3.2, 6.0]), np.array([0, 0, 1, 1])
-X_PU, XQ_PU, TQ_S = 0.4, 1.7, 0.25  # on the rating, step-up transformer included
+X_PU, XQ_PU, TQ0_S = 0.4, 1.7, 0.75  # on the rating, step-up transformer included
 LOAD_PU, LINK_PU, TIE_X_PU = np.array([14.0, 8.0]), 2.0, 0.04
 BATTERY_PU, BATTERY_H_S, BATTERY_D_PU, BATTERY_X_PU = 0.5, 5.0, 40.0, 0.25
 
@@ -36,44 +37,61 @@ class Case:
     nominal_hz: int = 60
 
 
+class Machine:
+    """In pu of its own rating. Its arithmetic is on plain numbers, which is several times faster than small arrays."""
+
+    def __init__(self, k, v, i, trips_s):
+        self.rating_pu, self.h_s, self.bus, self.trips_s = float(RATING_PU[k]), float(H_S[k]), int(BUS[k]), trips_s
+        self.delta = cmath.phase(v + 1j * XQ_PU * i)
+        self.emf = (v + 1j * X_PU * i) * cmath.exp(-1j * self.delta)  # q - j d
+        self.inner, self.set_point = v + 1j * X_PU * i, (v * i.conjugate()).real
+        self.speed = self.valve = self.reheat = 0.0
+
+    def step(self, v, more_pm, w0):
+        """Returns its current."""
+        i = (self.inner - v) / (1j * X_PU)
+        pm = self.set_point + 0.3 * self.valve + 0.7 * self.reheat + more_pm
+        self.speed += STEP_S * (pm - (self.inner * i.conjugate()).real - self.speed) / (2 * self.h_s)
+        self.emf -= 1j * STEP_S * ((XQ_PU - X_PU) * (i * cmath.exp(-1j * self.delta)).real + self.emf.imag) / TQ0_S
+        self.delta += STEP_S * w0 * self.speed
+        self.valve += STEP_S * (-20 * self.speed - self.valve) / 0.4
+        self.reheat += STEP_S * (self.valve - self.reheat) / 7
+        self.inner = self.emf * cmath.exp(1j * self.delta)
+        return i
+
+
 def simulate(case, seed=0):
     """Exact V and I, (samples, NAMES), and the frequency of the centre of inertia."""
     rng, w0, steps = np.random.default_rng(seed), 2 * np.pi * case.nominal_hz, round(case.seconds / STEP_S)
-    load = LOAD_PU * (1 + 0.001 * coloured(rng, (steps, 2), STEP_S, 1.0))
     v = np.exp(1j * np.array([0, np.arcsin(case.east_exports_mw / 100 * TIE_X_PU)]))
-    tie = (v - v[::-1]) / (1j * TIE_X_PU)
-    i = (LOAD_PU * v + tie - [case.link_mw(0) / 100, 0])[BUS] * RATING_PU / np.bincount(BUS, RATING_PU)[BUS]
-    delta = np.angle(v[BUS] + 1j * XQ_PU * i / RATING_PU)
-    emf = (v[BUS] + 1j * X_PU * i / RATING_PU) * np.exp(-1j * delta)  # q - j d
-    set_point, speed, valve, reheat = (v[BUS] * i.conj()).real / RATING_PU, *np.zeros((3, 4))
-    trips_s = np.array([case.trips_s.get(name, np.inf) for name in NAMES[:4]])
+    i = LOAD_PU * v + (v - v[::-1]) / (1j * TIE_X_PU) - [case.link_mw(0) / 100, 0]
+    v, i = v.tolist(), (i / np.bincount(BUS, RATING_PU)).tolist()
+    machines = [Machine(k, v[bus], i[bus], case.trips_s.get(NAMES[k], np.inf)) for k, bus in enumerate(BUS)]
     battery_rad, battery_speed, rows = 0.0, 0.0, []
-    for k in range(steps):
+    for k, shunts in enumerate((LOAD_PU * (1 + 0.001 * coloured(rng, (steps, 2), STEP_S, 1.0))).tolist()):
         t = k * STEP_S
-        y = (t <= trips_s) * RATING_PU / (1j * X_PU)
-        inner, y_tie = emf * np.exp(1j * delta), (t <= case.split_s) / (1j * TIE_X_PU)
-        link = case.link_mw(t) / 100 * v[0] / abs(v[0])
-        shunt = case.more_load_mw(t) / 100 - 60j * (case.fault_s[0] < t <= case.fault_s[1])
-        west, east = load[k, 0] + y[0] + y[1] + y_tie, load[k, 1] + y[2] + y[3] + y_tie + shunt
-        fed = y * inner
-        fed = fed[0] + fed[1] + link, fed[2] + fed[3]
-        v = np.array([east * fed[0] + y_tie * fed[1], y_tie * fed[0] + west * fed[1]]) / (west * east - y_tie**2)
-        i = y * (inner - v[BUS])
-        # The battery is too small to move the grid. Its control sees the current that it would give with no limit.
-        wanted = (np.exp(1j * battery_rad) - v[0]) / (1j * BATTERY_X_PU)
-        battery = (0.3 * v[0] / abs(v[0]) + wanted * case.battery_responds) * BATTERY_PU
-        battery *= min(1, case.battery_limit_pu * BATTERY_PU / abs(battery))
-        mean_speed = speed @ (y.imag * H_S) / (y.imag @ H_S)
-        rows.append([*v[BUS], v[0], *v, *i, battery, link, 0, mean_speed])
+        link, tie = float(case.link_mw(t)) / 100 * v[0] / abs(v[0]), (t <= case.split_s) / (1j * TIE_X_PU)
+        shunts[1] += case.more_load_mw(t) / 100 - 60j * (case.fault_s[0] < t <= case.fault_s[1])
+        fed, online = [link, 0], [m for m in machines if t <= m.trips_s]
+        for m in online:
+            shunts[m.bus] += m.rating_pu / (1j * X_PU)
+            fed[m.bus] += m.inner * m.rating_pu / (1j * X_PU)
+        west, east = shunts[0] + tie, shunts[1] + tie
+        v = [x / (west * east - tie**2) for x in (east * fed[0] + tie * fed[1], tie * fed[0] + west * fed[1])]
+        speed = sum(m.speed * m.h_s * m.rating_pu for m in online) / sum(m.h_s * m.rating_pu for m in online)
+        more_pm = 0, 0, 0, float(case.more_g4_mw(t)) / 100 / machines[3].rating_pu
+        i = [
+            m.rating_pu * m.step(v[m.bus], pm, w0) if m in online else 0
+            for m, pm in zip(machines, more_pm, strict=True)
+        ]
 
-        pm = set_point + 0.3 * valve + 0.7 * reheat
-        pm[3] += case.more_g4_mw(t) / 100 / RATING_PU[3]
-        speed = speed + STEP_S * (t <= trips_s) * (pm - (inner * i.conj()).real / RATING_PU - speed) / (2 * H_S)
-        emf = emf - 1j * STEP_S * ((XQ_PU - X_PU) * (i * np.exp(-1j * delta)).real / RATING_PU + emf.imag) / (3 * TQ_S)
-        delta = delta + STEP_S * w0 * speed
-        valve, reheat = valve + STEP_S * (-20 * speed - valve) / 0.4, reheat + STEP_S * (valve - reheat) / 7
-        battery_speed -= STEP_S * ((v[0] * np.conj(wanted)).real + BATTERY_D_PU * battery_speed) / (2 * BATTERY_H_S)
+        # The battery is too small to move the grid. Its control sees the current that it would give with no limit.
+        wanted = (cmath.exp(1j * battery_rad) - v[0]) / (1j * BATTERY_X_PU)
+        battery = 0.3 * v[0] / abs(v[0]) + wanted * case.battery_responds
+        battery *= BATTERY_PU * min(1, case.battery_limit_pu / abs(battery))
+        battery_speed -= STEP_S * ((v[0] * wanted.conjugate()).real + BATTERY_D_PU * battery_speed) / (2 * BATTERY_H_S)
         battery_rad += STEP_S * w0 * battery_speed
+        rows.append([v[0], v[0], v[1], v[1], v[0], *v, *i, battery, link, 0, speed])
     v, i, speed = np.split(np.array(rows), [len(NAMES), 2 * len(NAMES)], axis=1)
     return v, i, case.nominal_hz * (1 + speed[:, 0].real)
 

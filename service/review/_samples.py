@@ -1,7 +1,5 @@
 """The traces that are kept with a review."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,7 +27,9 @@ def samples(
 
     def trace(values: NDArray[np.floating], decimals: int) -> Trace:
         rounded = values[event.start % stride :: stride].astype(float).round(decimals) + 0.0  # no -0.0
-        return tuple(value if math.isfinite(value) else None for value in rounded.tolist())
+        cells = rounded.astype(object)
+        cells[~np.isfinite(rounded)] = None
+        return tuple(cells)
 
     def terminal(k: int) -> TerminalSamples:
         voltage_pu, has_current = record.voltage_pu[:, k], k < len(site.generator) + len(site.infeed)

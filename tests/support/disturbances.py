@@ -10,7 +10,8 @@ from benchmarks.simulation.pmu import START_S
 
 RATE = 30
 TRIP = Case(seconds=38, trips_s={"G4": 6.3})
-QUIET = Case(seconds=20)
+SHORT_TRIP = Case(seconds=11, trips_s={"G4": 6.3})
+QUIET = Case(seconds=16)
 
 
 @cache

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.disturbances.reviewing import review
 from benchmarks.disturbances.small_grid import H_S, STEP_S, Case, site_text
 from support import SHARED, needs_shared
-from support.disturbances import TRIP, phasors, reviews
+from support.disturbances import SHORT_TRIP, TRIP, phasors, reviews
 
 RESERVE = '\n[[reserve]]\nname = "Governors"\nmw = 600\ndelay_s = 0\nfull_s = 4\n'
 
@@ -61,26 +61,26 @@ def test_each_machine_gives_what_its_h_promises(trip):
 
 def test_a_wrong_nameplate_shows(tmp_path):
     site = site_text().replace("nameplate_h_s = 5.5", "nameplate_h_s = 8").replace("h_s = 4.0", "h_s = 2.5")
-    (found,) = reviews(tmp_path, TRIP, site=site)
+    (found,) = reviews(tmp_path, SHORT_TRIP, site=site)
     assert [unit["verdict"] for unit in found["units"]] == ["less", "more", "as_promised", "as_promised"]
     assert "G1 showed less inertia than was published" in found["summary"][-1]
 
 
 def test_energy_that_is_not_there_is_called_out(tmp_path):
     site = site_text() + '\n[[unmetered]]\nname = "Gone"\nrating_mva = 1000\nnameplate_h_s = 5\nonline = true\n'
-    (found,) = reviews(tmp_path, TRIP, site=site)
+    (found,) = reviews(tmp_path, SHORT_TRIP, site=site)
     assert "the published energy is too high" in " ".join(found["summary"])
 
 
 @pytest.mark.parametrize(
     ("keys", "verdict"), [({"battery_limit_pu": 0.4}, "current_limit"), ({"battery_responds": False}, "nothing")]
 )
-def test_a_battery_that_falls_short_shows(tmp_path, keys, verdict):
+def test_a_battery_that_falls_short_shows(tmp_path, trip, keys, verdict):
     (found,) = reviews(tmp_path, Case(seconds=8, trips_s={"G4": 2}, **keys))
     battery = units_of(found)["Battery"]
     assert battery["verdict"] == verdict
     assert (battery["h_s"] is None) == (verdict == "current_limit")
-    assert battery["energy_mws"] < 0.6 * units_of(reviews(tmp_path, TRIP)[0])["Battery"]["energy_mws"]
+    assert battery["energy_mws"] < 0.6 * units_of(trip)["Battery"]["energy_mws"]
 
 
 @pytest.mark.parametrize(("keys", "kind"), [({"trips_s": {"G4": 0.5}}, "loss"), ({"fault_s": (0.3, 0.38)}, "fault")])
@@ -99,7 +99,7 @@ def test_a_frequency_that_is_still_falling_has_no_nadir(tmp_path):
 
 @needs_shared
 def test_the_trip_on_the_39_bus_grid_is_explained():
-    (found,) = review(SHARED / "recordings/ieee39-trip", "--until=2026-03-02T12:07:40Z", "--since=2026-03-02T12:03:00Z")
+    (found,) = review(SHARED / "recordings/ieee39-trip", "--since=2026-03-02T12:03:00Z", "--until=2026-03-02T12:07:10Z")
     assert (found["time"], found["cause"]) == ("2026-03-02T12:07:00.000Z", "G5")
     assert found["loss_mw"] == pytest.approx(454, rel=0.01)
     assert np.round([found["rocof_hz_per_s"], found["implied_rocof_hz_per_s"]], 2).tolist() == [-0.23, -0.32]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.disturbances.small_grid import Case
-from support.disturbances import QUIET, TRIP, ramp, reviews, scaled
+from support.disturbances import QUIET, SHORT_TRIP, ramp, reviews, scaled
 
 FRAME_S = 0.034
 
@@ -26,7 +26,7 @@ def outline(found):
     ids=["gain", "ramp", "two together", "fault and trip", "a fast answer", "a late answer"],
 )
 def test_a_metered_cause_is_found_once(tmp_path, keys, expected, loss_mw):
-    found = reviews(tmp_path, Case(seconds=15, **keys))
+    found = reviews(tmp_path, Case(seconds=12, **keys))
     assert outline(found) == [(6, *expected)]
     assert found[0]["loss_mw"] == pytest.approx(loss_mw, rel=0.02)
     assert found[0]["loss_interval_mw"] is None
@@ -43,7 +43,7 @@ def test_a_metered_cause_is_found_once(tmp_path, keys, expected, loss_mw):
     ids=["loss", "gain", "ramp", "with a fault"],
 )
 def test_with_no_metered_cause_the_interval_holds_the_loss(tmp_path, keys, loss_mw):
-    (found,) = reviews(tmp_path, Case(seconds=16, **keys))
+    (found,) = reviews(tmp_path, Case(seconds=13, **keys))
     low, high = found["loss_interval_mw"]
     assert (found["cause"], found["kind"]) == (None, "loss" if loss_mw > 0 else "gain")
     assert low < loss_mw < high < low + abs(loss_mw)
@@ -124,13 +124,13 @@ def test_a_current_that_falls_with_no_answer_from_the_grid_is_not_confirmed(tmp_
 
 
 def test_a_trip_whose_pmu_goes_with_it_has_no_metered_cause(tmp_path):
-    (found,) = reviews(tmp_path, TRIP, spoil=scaled("G4", 6.2, 38, v=np.nan))
+    (found,) = reviews(tmp_path, SHORT_TRIP, spoil=scaled("G4", 6.2, 38, v=np.nan))
     assert found["cause"] is None
     assert found["loss_interval_mw"][0] < 321 < found["loss_interval_mw"][1]
 
 
 def test_a_trip_in_a_gap_has_a_cause_and_a_nadir_but_no_rocof(tmp_path):
-    (found,) = reviews(tmp_path, TRIP, spoil=scaled(None, 6, 6.8, v=np.nan))
+    (found,) = reviews(tmp_path, SHORT_TRIP, spoil=scaled(None, 6, 6.8, v=np.nan))
     assert (found["cause"], found["rocof_hz_per_s"]) == ("G4", None)
     assert found["nadir_hz"] == pytest.approx(59.05, abs=0.01)
 
