@@ -1,4 +1,4 @@
-"""The real alignment and monitor in a story, with what stands around them in the service: a PDC, a broker and a store."""
+"""The real alignment and monitor in a story, with stand-ins for the PDC, the broker and the store."""
 
 import json
 import math

@@ -1,6 +1,6 @@
 """The raw frames, in rotating .c37 files that `analyze` can work through again."""
 
 from ._archive import Archiver
-from ._shelf import folder_problem
+from ._directory import folder_problem
 
 __all__ = ["Archiver", "folder_problem"]

@@ -12,8 +12,8 @@ from swingwatch.protocol import Samples
 from swingwatch.service.results import Event
 from swingwatch.service.site import Archive
 
-from ._reels import Frames, Reels
-from ._shelf import Shelf
+from ._directory import ArchiveDirectory
+from ._writer import ArchiveWriter, Frames
 
 log = logging.getLogger(__name__)
 MAX_WAITING_BYTES, ENTRY_BYTES = 128 << 20, 256
@@ -23,12 +23,12 @@ KEPT_EVENTS = ("unit_offline", "alarm_raised")
 
 
 class Archiver:
-    """Each count has one thread that writes it, so there is no lock."""
+    """Archives every source's frames. Each count has one thread that writes it, so there is no lock."""
 
     def __init__(self) -> None:
         self._settings: Archive | None = None
-        self._shelf: Shelf | None = None
-        self._reels: Reels | None = None
+        self._directory: ArchiveDirectory | None = None
+        self._writer: ArchiveWriter | None = None
         self._waiting, self._events_s = deque[Frames](), deque[float]()
         self._put_bytes = self._taken_bytes = self._refused_frames = self._failed_frames = 0
         self._now_s: float | None = None
@@ -44,7 +44,7 @@ class Archiver:
 
     @property
     def size_bytes(self) -> int | None:
-        return shelf.size_bytes if (shelf := self._shelf) else None
+        return directory.size_bytes if (directory := self._directory) else None
 
     @property
     def dropped_frames(self) -> int:
@@ -93,25 +93,25 @@ class Archiver:
 
     def _turn(self, batch: list[Frames]) -> None:
         if (settings := self._settings) is None:
-            self._shelf = self._reels = self._fault = None
+            self._directory = self._writer = self._fault = None
             return
-        if not (self._shelf and self._reels and self._shelf.settings.path == settings.path):
-            self._shelf = Shelf(settings)
-            self._reels = Reels(self._shelf)
-        shelf, reels, written = self._shelf, self._reels, self._reels.written_frames
-        shelf.settings = settings
+        if not (self._directory and self._writer and self._directory.settings.path == settings.path):
+            self._directory = ArchiveDirectory(settings)
+            self._writer = ArchiveWriter(self._directory)
+        directory, writer, written = self._directory, self._writer, self._writer.written_frames
+        directory.settings = settings
         while self._events_s:
-            shelf.keep_around(self._events_s.popleft())
+            directory.keep_around(self._events_s.popleft())
         try:
-            shelf.mark()
+            directory.mark()
             if batch and time.monotonic() - self._expired_at > EXPIRE_EVERY_S:
                 self._expired_at = time.monotonic()
-                shelf.expire(batch[-1].now_s)
+                directory.expire(batch[-1].now_s)
             if batch:
-                reels.write(batch)
+                writer.write(batch)
                 self._fault = None
         finally:
-            self._failed_frames += sum(frames.count for frames in batch) - (reels.written_frames - written)
+            self._failed_frames += sum(frames.count for frames in batch) - (writer.written_frames - written)
 
     def _fail(self, cause: str) -> None:
         is_new, self._fault = cause != self._fault, cause

@@ -91,7 +91,8 @@ class Worker:
                 event = DisturbanceEvent(type="disturbance", **dict(review.disturbance))
                 self._on_loop(partial(self._state.take_disturbance, event))
         except Exception:  # the period must not go without this second
-            log.exception("the review of a disturbance failed")
+            if not self._stopping:
+                log.exception("the review of a disturbance failed")
 
     def _reload(self, snapshot: Snapshot) -> None:
         self._reviewer.reload(snapshot.site)

@@ -23,10 +23,10 @@ def aligned(site, stream):
 
 
 class Bench:
-    """`rows` are from `grid.blocks`. With `fit`, each period is solved."""
+    """`rows` are from `grid.blocks`. They are of the `streamed` units, if not just `units`. With `fit`, each period is solved."""
 
-    def __init__(self, rows, units=grid.UNITS, *, fit=False, **site):
-        self.site, self._units, self._fit = site_of(units, **site), units, fit
+    def __init__(self, rows, units=grid.UNITS, *, fit=False, streamed=None, **site):
+        self.site, self._units, self._fit = site_of(units, **site), streamed or units, fit
         self.now_s, self.all_events, self.results, self.monitor = 0, [], [], None
         self.load(rows)
         self.restart()

@@ -42,3 +42,33 @@ def station_load(rows, name, noise_pu=1e-4, power_pu=-0.04 - 0.015j):
 
 
 LOSSES = zeros, nan, invalid, frozen
+
+
+def off_frequency(rows, hz):
+    """The units run that much faster than the recording's grid. `hz` may have a value for each frame."""
+    turn_rad = 2 * np.pi * np.cumsum(np.broadcast_to(hz, len(rows))) / RATE
+    for angle in (1, 3):
+        values = rows["values"][..., angle]
+        values[...] = np.angle(np.exp(1j * (values.T + turn_rad).T))
+
+
+def scaled(rows, voltage=1, current=1):
+    rows["values"][..., 0] *= voltage
+    rows["values"][..., 2] *= current
+
+
+def house_load(rows):
+    off_frequency(rows, 0.4)
+    scaled(rows, current=0.1)
+
+
+def braked(rows, voltage=0.02):
+    """With its stator shorted."""
+    off_frequency(rows, -1)
+    scaled(rows, voltage, 1.5)
+
+
+def run_up(rows, hz=-10):
+    """By a static converter."""
+    off_frequency(rows, hz)
+    scaled(rows, 1 + hz / 60, 0.4)

@@ -26,6 +26,8 @@ NAME = re.compile(r"(?P<stem>(?P<start>\d{8}T\d{6}Z)_[A-Za-z0-9-]*_\d+)(?P<kept>
 
 @dataclass(eq=False)
 class File:
+    """One file of the archive."""
+
     stem: str
     start_s: float  # PMU time
     written_s: float  # wall clock
@@ -45,8 +47,8 @@ def folder_problem(path: Path) -> str | None:
     return None if os.access(nearest, os.W_OK | os.X_OK) else f"{nearest} is not writable"
 
 
-class Shelf:
-    """It never touches a file whose name it would not have given."""
+class ArchiveDirectory:
+    """Names, keeps and deletes the archive's files. It never touches a file whose name it would not have given."""
 
     def __init__(self, settings: Archive) -> None:
         self.settings, self.size_bytes = settings, 0

@@ -1,0 +1,19 @@
+"""A few seeds of the simulated world. `python -m benchmarks.world SEED` shows one that fails."""
+
+import pytest
+
+from benchmarks.world import play
+
+
+@pytest.mark.parametrize("seed", [*range(6), 15])
+def test_the_monitor_holds_to_the_truth(seed):
+    assert play(seed).failures == []
+
+
+@pytest.mark.parametrize(
+    ("rule", "value", "failure"),
+    [("_islands.SLIP_TURNS", 100, "lower bound"), ("_islands.SLIP_TURNS", 0.001, "healthy grid")],
+)
+def test_the_world_catches_a_broken_rule(monkeypatch, rule, value, failure):
+    monkeypatch.setattr(f"swingwatch.service.fleet.evidence.{rule}", value)
+    assert any(failure in text for seed in range(20) for text in play(seed).failures)
