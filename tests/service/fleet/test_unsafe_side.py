@@ -178,5 +178,5 @@ def test_a_pdc_that_dies_within_a_second_stays_dead(tmp_path, pdc, broker_port, 
         pdc.kill()
         last = until(lambda: [live for live in subscriber.objects("live") if live["time"].endswith("12:00:04Z")])[0]
         assert (last["alarm"], last["units_online"], last["frequency_hz"]) == (None, 0, None)
-        assert json.loads(service.get("/page.json")[1])["stale"]
+        assert json.loads(service.get("/page.json")[1])["receiving"] is False
     assert [kind for kind, _ in subscriber.events()] == ["stream_lost", *["unit_unseen"] * 3]
