@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ._changes import SAMPLES_PER_S, Floats, Phasors
+from ._steps import Unobservable
 
 BAND_EDGES_HZ = (0.01, 0.03, 0.06, *np.arange(2, 19) * 0.05)  # above them, machines swing against their neighbours
 SPARE_BINS = 3  # a band is widened until it has this many more than there are instruments
@@ -145,6 +146,8 @@ def bands_of(signals: Signals, nominal_hz: float) -> Bands:
         left = columns[start:stop] - basis @ explained[-1]
         spare.append(stop - start - count)
         rest.append(np.vstack([left.real, left.imag]) / np.sqrt(2 * spare[-1]))
+    if not spare:
+        raise Unobservable("too few steps: there is too little sound data around them")
     apart = abs(np.subtract.outer(np.arange(len(spare)), np.arange(len(spare))))
     pooling = np.array(spare) * (apart <= np.ceil((NOISE_BINS / np.array(spare)[:, None] - 1) / 2))
     swings = np.array(explained)[:, :, 2 : 2 + widths[2]] / np.sqrt(widths[2])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ._balance import DEADBAND_HZ, Signals, bands_of
 from ._changes import LEAST_FRAMES_PER_S, SAMPLES_PER_S, Changes, Floats, Phasors, changes_of
 from ._profile import MOST_INERTIA_S, profile
-from ._steps import CLEAR_AFTER_S, CLEAR_BEFORE_S, Step, candidates, known_steps, samples, without_jumps
+from ._steps import CLEAR_AFTER_S, CLEAR_BEFORE_S, Step, Unobservable, candidates, known_steps, samples, without_jumps
 
 LEAST_PMUS, LEAST_AT_LOADS = 8, 3
 LEAST_SEEN_SHARE = 0.85  # of the time around the steps, each weighed by its square
@@ -22,10 +22,6 @@ UNSEEN_ERROR = 4.0  # the same, upwards and over the number of PMUs: rotors that
 MOST_CHI_SQUARED = 2.0
 MOST_HALF_WIDTH = 0.5
 MOST_HALF_WIDTH_ALONE = 1.0  # of one disturbance
-
-
-class Unobservable(Exception):
-    """The record does not tell the energy. The message says why, for a person."""
 
 
 class Meters(NamedTuple):

@@ -24,6 +24,10 @@ FAULT_RATIO, FAULT_SHARE = 0.05, 0.25  # a change of voltage in one sample, and 
 SIGMAS_PER_MEDIAN = 1.4826
 
 
+class Unobservable(Exception):
+    """The record does not tell the energy. The message says why, for a person."""
+
+
 class Step(NamedTuple):
     """A change of one source's power, over the samples from `start` to before `stop`."""
 

@@ -72,7 +72,7 @@ class Observer:
             number, sample = divmod(step.stop, PIECE_S * SAMPLES_PER_S)
             times_s.append(pieces[number].start_s + sample / SAMPLES_PER_S)
             at_steps.append(pieces[number])
-        found = self._as_of_now(found, self._record, at_steps, at_end)
+        found = self._as_of_now(found, self._record, meters, at_steps, at_end)
         return Observed(
             observed_energy_mws=found.energy_mws,
             observed_energy_interval_mws=found.interval_mws,
@@ -97,13 +97,17 @@ class Observer:
         return Meters(record.pmus >= len(generators), record.sources >= len(generators), energy_mws, error_mws)
 
     def _as_of_now(
-        self, found: Observation, record: Record, at_steps: Sequence[Piece], at_end: Snapshot
+        self, found: Observation, record: Record, meters: Meters, at_steps: Sequence[Piece], at_end: Snapshot
     ) -> Observation:
         """Allows for what has gone on or off since the steps. A step weighs by its square, as it does in the fit."""
         weights, inertia, load = [step.mw**2 for step in found.steps], at_end.inertia, self._site.load
         switched = at_end.units.online - np.average([piece.online for piece in at_steps], 0, weights)
         metered = record.sources[found.metered]
-        switched[metered[metered < len(self._site.generator)]] = 0
+        # A generator whose power is in the balance is not among the unmetered. One that tripped is in it even if it
+        # is back with no H yet, and then all of its energy is still to be added.
+        for k, energy_mws in zip(metered, meters.energy_mws[found.metered], strict=True):
+            if k < len(self._site.generator):
+                switched[k] = np.isnan(energy_mws) and at_end.units.online[k]
         unknown = inertia.counted & ~inertia.has_h
         change_mws = switched * np.where(unknown, UNKNOWN_H_S * inertia.rating_mva, inertia.best.energy_mws)
         found = found.plus(float(change_mws.sum()), float(abs(change_mws) @ np.where(unknown, 1, SWITCHED_ERROR)))

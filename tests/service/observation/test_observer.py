@@ -77,6 +77,13 @@ def test_a_metered_trip_is_a_step_and_its_energy_is_gone():
     assert holds(found, ENERGY_MWS - METERED_MWS[1])
 
 
+def test_a_generator_that_is_back_after_its_trip_counts_though_it_has_no_h_yet(pairs):
+    tripped = monitored(simulate(steps=(), seconds=90, trip=(1, 40)), site_of())
+    observer = observer_of(tripped)
+    off, back = (observer.observed(at_end, FITS | {"G2": Fit()}) for _, at_end in (tripped[-1], pairs[-1]))
+    assert back.observed_energy_mws - off.observed_energy_mws == pytest.approx(METERED_MWS[1], rel=0.3)
+
+
 @pytest.mark.parametrize(("off_s", "share"), [(190, 1), (90, 0.5), (5, 0)])
 def test_an_unmetered_unit_that_goes_off_is_taken_off_the_steps_that_came_before(pairs, usual, off_s, share):
     site = site_of(tables=LOAD + unmetered(8000, 'online_topic = "u"'))
