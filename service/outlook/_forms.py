@@ -57,7 +57,8 @@ def _wide(table: SavedTable, columns: list[int], timed: NDArray[np.bool_], names
         if not (found := names.find(header := table.headers[k])):
             if _ROW_NUMBER.fullmatch(header) and _counts_rows(table, k, rows):
                 continue
-            raise ProtocolError(f"column {k + 1}: {names.unknown(header) if header else 'it has values, and no name'}")
+            problem = f"{names.unknown(header)} (csv.ignore_columns skips a column)" if header else "it has no name"
+            raise ProtocolError(f"column {k + 1}: {problem}")
         subject, unit = found
         if seen.setdefault(subject, k) != k:
             raise ProtocolError(f"columns {seen[subject] + 1} and {k + 1} are both for {subject.name!r}")
@@ -84,12 +85,17 @@ def _long(
     header = table.headers[column]
     stated = table.units[column] or (header if header.lower() in MW_PER else without_unit(header)[1])
     texts, which = table.distinct(naming)
+    subjects = [names.find(text) for text in texts]
+    of_units = np.array([found is not None and found[0].kind == "unit" for found in subjects])[which]
+    # No fleet runs at 1 MW a unit, whatever the header says.
+    only_flags = stated.lower() == "mw" and cells[column].rows(np.flatnonzero(of_units)).are_flags
     order = np.flatnonzero(timed)[np.argsort(which[timed], kind="stable")]
     for rows in np.split(order, np.flatnonzero(np.diff(which[order])) + 1):
-        if not (found := names.find(text := texts[which[rows[0]]])):
+        text, found = texts[which[rows[0]]], subjects[which[rows[0]]]
+        if not found:
             raise ProtocolError(f"{table.place(rows[0], naming)}: {names.unknown(text) if text else 'it has no name'}")
         subject, unit = found
-        values = _values(cells[column].rows(rows), subject, unit or stated)
+        values = _values(cells[column].rows(rows), subject, unit or ("" if only_flags else stated))
         if status is not None and power is not None and subject.kind == "unit":
             values = _with_status(table, status, rows, cells[status].rows(rows), cells[power].rows(rows).in_mw(stated))
         yield Series(subject, column, rows, values)

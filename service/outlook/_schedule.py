@@ -26,6 +26,9 @@ MAX_VALUES = 20_000_000  # times by units: a year of half-hours for 1,000
 DOUBTFUL_RATIO, IMPOSSIBLE_RATIO = 1.2, 20  # of a unit's rating
 MAX_NAMED = 8
 _END = re.compile(r"((period|interval)[\s_])?(end|to|until|stop)([\s_]?time)?([\s_]*\(?utc.*)?", re.IGNORECASE)
+_ENDING = re.compile(r"(?<![a-z])end(ing)?(?![a-z])|^he$|^(to|until)$|endtime", re.IGNORECASE)
+_NOTE = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)
+_PART_OF_DAY = re.compile(r"(settlement[\s_]?)?(period|interval)|(half[\s_-]?)?hour.*|he|sp", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|average|mean|m(in|ax)(imum)?", re.IGNORECASE)
 
 
@@ -54,8 +57,13 @@ def read_schedule(path: Path, site: Site) -> Schedule:
             if "csv.time_column" not in str(error) or not options.time_column:
                 raise
             table = read_table(path, options := replace(options, time_column=None))
-        columns = [k for k in range(len(table.headers)) if k not in table.time_columns]
         names = Names(site)
+        columns = [
+            k
+            for k, header in enumerate(table.headers)
+            if k not in table.time_columns
+            and (names.find(header) or not (header in options.ignore_columns or _NOTE.fullmatch(header)))
+        ]
         ends = [k for k in columns if _END.fullmatch(table.headers[k]) and not names.find(table.headers[k])][:1]
         given_end_s = read_table(path, replace(options, time_column=table.headers[ends[0]])).time_s if ends else None
     except (OSError, ProtocolError) as error:
@@ -71,6 +79,8 @@ def read_schedule(path: Path, site: Site) -> Schedule:
 
 def _start_times(table: SavedTable, columns: list[int]) -> NDArray[np.int64]:
     timed, at = np.isfinite(table.time_s), table.time_columns[0]
+    for header in [table.headers[k] for k in table.time_columns if _ENDING.search(table.headers[k])]:
+        raise ProtocolError(f"the times in {header!r} are the rows' ends: give their starts, in a column `start`")
     for row in np.flatnonzero(~timed)[:100]:
         cells = [texts[which[row]] for texts, which in map(table.distinct, [at, *columns[:20]])]
         if not any(map(_SUMMARY.fullmatch, cells[:2])) and any(cells[1:]):
@@ -79,6 +89,9 @@ def _start_times(table: SavedTable, columns: list[int]) -> NDArray[np.int64]:
         raise ProtocolError("no row has a time")
     for row in np.flatnonzero(table.time_s < EARLIEST_S)[:1]:
         raise ProtocolError(f"{table.place(row, at)}: the time has no date; write it like 2026-03-02 18:00")
+    if len(np.unique(table.time_s[timed] % 86400)) == 1:
+        for k in [k for k in columns if _PART_OF_DAY.fullmatch(table.headers[k]) and table.distinct(k)[0][1:]]:
+            raise ProtocolError(f"column {table.headers[k]!r} numbers the parts of a day: give each row's clock time")
     return np.array(np.unique(np.round(table.time_s[timed])), np.int64)
 
 

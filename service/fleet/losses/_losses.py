@@ -85,6 +85,8 @@ def _worst_by_rocof(dispatch: Dispatch, best: Case, held: str | None) -> int | N
     steepness = best.steepness_per_s()[: len(dispatch.names)]
     if not np.any(steepness > 0):
         return None
+    if np.isinf(steepness).any():  # no energy would be left, as before any H is known
+        steepness = best.step_mw[: len(steepness)] * np.isinf(steepness)
     near = np.flatnonzero(steepness * (1 + NEAR_EQUAL_RATIO) >= steepness.max())
     return int(next(iter(near[dispatch.names[near] == held]), steepness.argmax()))
 

@@ -22,6 +22,7 @@ SAME = {
     "semicolons": "Unit commitment\n\n" + WIDE.replace(",", ";").replace(".", ",").replace("2026-03-02", "02.03.2026"),
     "names spelt loosely": WIDE.replace("Coal,Gas 1,Gas 2", "COAL (MW),gas_1,Gas 2_mw"),
     "three decimals": WIDE.replace("500.5", "500.500"),
+    "notes": "\n".join([f"{HEADER},Notes", *(f"{line},see log" for line in LINES)]),
     "kW": WIDE.replace("Coal", "Coal [kW]").replace("700", "700000"),
     "words": WIDE.replace(",0", ",Off"),
     "an index and totals": "\n".join(
@@ -48,6 +49,8 @@ def test_ones_are_on_and_not_a_megawatt_unless_the_header_says_so(tmp_path):
     found = schedule_in(tmp_path, "time,Coal,Gas 1 (MW),Gas 2,Hydro\n2026-03-02 18:00,1,1,TRUE,condenser")
     assert found.on.all()
     np.testing.assert_array_equal(found.output_mw, [[np.nan, 1, np.nan, 0]])
+    found = schedule_in(tmp_path, "time,unit,mw\n2026-03-02 18:00,Coal,1\n2026-03-02 18:00,Hydro,0")
+    np.testing.assert_array_equal(found.output_mw, [[np.nan, 0, 0, 0]])
 
 
 @pytest.mark.parametrize(
@@ -93,6 +96,8 @@ def test_what_is_left_out_counts_for_nothing_and_is_warned_of(tmp_path):
         ("time,Coal,demand_mw\n2026-03-02 18:00,on,on", "takes MW"),
         ("time,demand_mw\n2026-03-02 18:00,100", "names no unit"),
         ("time;Coal;Hydro\n2026-03-02 18:00;1.000;150", "'1.000' could have a thousands separator"),
+        (WIDE.replace("time", "Time (hour ending)"), "are the rows' ends"),
+        ("date,period,Coal\n2026-03-02,1,5\n2026-03-02,2,5", "numbers the parts of a day"),
         (HEADER, "no rows"),
     ],
 )

@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+from pathlib import Path
 
 import pytest
 
@@ -78,3 +79,15 @@ def test_the_outlook_of_a_site_with_no_pmu_as_typed(tmp_path):
     assert "count for nothing: Hydro" in done.stderr
     assert done.stdout.splitlines()[3].split()[-3:] == ["energy", "Gas", "1"]
     assert not (tmp_path / "swingwatch.db").exists()
+
+
+@pytest.mark.peers
+def test_andes_loads_the_file_that_export_prints(tmp_path, capsysbinary):
+    andes = pytest.importorskip("andes")
+    raw, dyr = (Path(andes.get_case(f"ieee14/ieee14.{suffix}")) for suffix in ("raw", "dyr"))
+    export(tracked_site(tmp_path, G1={"machine": "2:1"}), dyr=dyr)
+    (new := tmp_path / "new.dyr").write_bytes(capsysbinary.readouterr().out)
+    before, after = (
+        andes.load(str(raw), addfile=str(f), no_output=True, default_config=True).GENROU for f in (dyr, new)
+    )
+    assert after.M.vin / before.M.vin == pytest.approx([3 / 4.5 if bus == 2 else 1 for bus in before.bus.v], rel=1e-4)

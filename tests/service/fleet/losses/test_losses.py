@@ -152,6 +152,11 @@ def test_an_output_with_no_bound_and_a_loss_that_leaves_nothing_have_no_figure()
     )
 
 
+def test_with_no_energy_at_all_the_worst_loss_is_the_largest():
+    worst = worst_unit(dispatch(output_mw=[1, 5, 9, 2], energy_mws=dict.fromkeys("ABCD", 0)), 50)
+    assert (worst.name, worst.loss_mw, worst.rocof_hz_per_s) == ("C", 9, None)
+
+
 def test_a_named_unit_with_no_declared_output_may_be_at_its_rating():
     found = assess(site(contingency=[{"name": "c", "units": ["D"]}]), dispatch(output_mw=[1, 1, 1, np.nan], most_mw=0))
     assert found.worst.loss_mw == 600
