@@ -92,7 +92,7 @@ class Disturbance(FrequencyResponse):
     fault: bool = False
     """Whether a fault came with it."""
     confirmed: bool = True
-    """False if only the cause's own current shows it, as when a CT fails."""
+    """False if it may be a fault of the data: only the cause's own current shows it, or no machine obeyed its law."""
     loss_mw: Figure
     """Measured if there is a cause; else what the published energy implies."""
     loss_interval_mw: Interval | None = None

@@ -1,6 +1,7 @@
 """One disturbance's review, from its samples and what was published just before it."""
 
 import math
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -72,6 +73,8 @@ def review(excerpt: Excerpt, event: Event, snapshot: Snapshot, most_fits: int) -
     """The review, and the number of units that were fitted for it."""
     site, record = snapshot.site, excerpt.record.until(len(event.frequency_hz))
     fits, published = fit_units(site, excerpt, event, most_fits), published_mws(snapshot)
+    if not event.causes and not event.faulted and len(fits) >= 3 and all(fit.contradicted for fit in fits.values()):
+        event = replace(event, confirmed=False)  # as where two recordings were joined
     metered_mws = published.copy()
     for k, fit in fits.items():
         if np.isnan(published[k]) and fit.h_s is not None:
@@ -133,7 +136,7 @@ def _areas_hz(site: Site, balances: list[Balance]) -> dict[str, Array]:
 
 
 def _implied_loss(event: Event, balance: Balance, frequency: FrequencyFigures) -> dict[str, Any]:
-    if event.kind in ("fault", "swing") or not balance.energy_mws:
+    if event.kind in ("fault", "swing") or not (balance.energy_mws and event.confirmed):
         return {"loss_mw": None}
     span_s = AFTER_FAULT_S if event.faulted or not event.start_seen else (0, ROCOF_S)
     if event.gradual and frequency.extreme_after_s > AFTER_FAULT_S[1]:

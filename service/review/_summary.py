@@ -57,7 +57,7 @@ def _what_happened(review: Disturbance, event: Event) -> Iterator[str]:
     if review.causes and review.loss_mw is not None:
         verb = "lost" if review.loss_mw > 0 else "gained"
         yield f"{_names(review.causes)} {verb} {_mw(review.loss_mw)}{', as a ramp' if event.gradual else ''}."
-    elif review.kind in ("loss", "gain"):
+    elif review.kind in ("loss", "gain") and review.confirmed:
         what = (
             "Generation was lost, or load came on," if review.kind == "loss" else "Load was lost, or generation rose,"
         )
@@ -68,7 +68,9 @@ def _what_happened(review: Disturbance, event: Event) -> Iterator[str]:
         yield "The angles are given against another bus and not the clock, so they do not show the frequency."
     if not event.start_seen:
         yield "It began during a gap in the data, so its time is not exact and there is no RoCoF."
-    if not review.confirmed:
+    if not review.confirmed and not review.causes:
+        yield "No machine obeyed its swing equation, so this may be a break in the data and no disturbance at all."
+    elif not review.confirmed:
         yield "Neither its voltage nor the frequency answered, so this may be a failed CT and no disturbance at all."
 
 

@@ -57,6 +57,8 @@ def unit_responses(
             promised_energy_mws=part.promised_energy_mws[k],
             peak_current_pu=part.peak_current_pu[k],
             published_h_s=published_h_s,
-            **fit._asdict(),
+            h_s=fit.h_s,
+            h_interval_s=fit.h_interval_s,
+            reason=fit.reason,
         )
     return responses

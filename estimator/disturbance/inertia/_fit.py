@@ -33,6 +33,7 @@ class InertiaFit(NamedTuple):
     h_s: float | None = None
     h_interval_s: tuple[float, float] | None = None
     reason: str | None = None
+    contradicted: bool = False  # the samples do not obey the swing equation
 
 
 class _Errors(NamedTuple):
@@ -63,7 +64,8 @@ def fit_inertia(
     except np.linalg.LinAlgError:
         h_s = spread_s = misfit = np.nan
     if not misfit < WORST_MISFIT or (not grid_forming and h_s <= LEAST_H_S):
-        return InertiaFit(reason=f"it did not behave as a {'grid-forming converter' if grid_forming else 'machine'}")
+        kind = "grid-forming converter" if grid_forming else "machine"
+        return InertiaFit(reason=f"it did not behave as a {kind}", contradicted=True)
     dip_pu = abs(window.voltage[0]) - abs(window.voltage).min()
     errors_s = spread_s, FLOOR_RATIO * h_s, DIP_ERROR * dip_pu * h_s, CONVERTER_FLOOR_S * grid_forming
     half_s = SIGMAS_95 * float(np.linalg.norm(errors_s))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.disturbances.small_grid import Case
-from support.disturbances import QUIET, SHORT_TRIP, ramp, reviews, scaled
+from support.disturbances import QUIET, RATE, SHORT_TRIP, TRIP, phasors, ramp, reviews, scaled
 
 FRAME_S = 0.034
 
@@ -142,3 +142,12 @@ def test_the_thresholds_are_settings(tmp_path):
     unmetered = Case(seconds=14, more_load_mw=lambda t: 40 * (t > 6))
     assert len(reviews(tmp_path, unmetered)) == 1
     assert reviews(tmp_path, unmetered, "--set=disturbances.frequency_step_hz=0.2") == []
+
+
+def test_a_join_between_two_recordings_is_not_confirmed(tmp_path):
+    def spoil(v, i):
+        for signal, later in zip((v, i), phasors(TRIP), strict=False):
+            signal[: 8 * RATE] = later[30 * RATE :]
+
+    (found,) = reviews(tmp_path, QUIET, spoil=spoil)
+    assert (found["confirmed"], found["loss_mw"]) == (False, None)
