@@ -77,13 +77,14 @@ class Api:
         ]
 
     async def _periods(self, request: web.Request) -> web.StreamResponse:
-        return await self._replies.send_list(request, partial(self._reader.results, _window(request, heavy=True)))
+        return await self._list(request, _window(request, heavy=True), self._reader.results)
 
     async def _totals(self, request: web.Request) -> web.StreamResponse:
-        heads, keys = partial(self._reader.totals, _window(request, thinned=True)), list(PeriodTotals.model_fields)
-        return await self._replies.send_list(
-            request, lambda: (_text({key: head[key] for key in keys if key in head}) for head in heads())
-        )
+        def totals(window: Window) -> Iterator[str]:
+            for head in self._reader.totals(window):
+                yield _text({key: head[key] for key in PeriodTotals.model_fields if key in head})
+
+        return await self._list(request, _window(request, thinned=True), totals)
 
     async def _generator(self, request: web.Request) -> web.StreamResponse:
         window = _window(request, thinned=True)
@@ -94,15 +95,15 @@ class Api:
         if name not in known and name not in await self._replies.read(self._reader.names):
             raise web.HTTPNotFound(text=f"no such generator; {near_matches(asked[:255], known)}\n")
         left_out = LEFT_OUT_OF_HISTORY if full in ("false", "0") else ()
-        parts = partial(self._reader.generator, name, window, intervals=not left_out)
-        return await self._replies.send_list(request, lambda: (_text(part, left_out) for part in parts()))
+        parts = partial(self._reader.generator, name, intervals=not left_out)
+        return await self._list(request, window, lambda window: (_text(part, left_out) for part in parts(window)))
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
-        events = partial(self._reader.events, _window(request), await self._generator_asked(request))
-        return await self._replies.send_list(request, events)
+        events = partial(self._reader.events, generator=await self._generator_asked(request))
+        return await self._list(request, _window(request), events)
 
     async def _disturbances(self, request: web.Request) -> web.StreamResponse:
-        return await self._replies.send_list(request, partial(self._reader.disturbances, _window(request, heavy=True)))
+        return await self._list(request, _window(request, heavy=True), self._reader.disturbances)
 
     async def _disturbance(self, request: web.Request) -> web.StreamResponse:
         time_s = _time_s("time", request.match_info["time"]) or 0
@@ -160,6 +161,11 @@ class Api:
             return name
         renamed = next((g.name for g in site.generator if g.former_name == name), None)
         return renamed or await self._replies.read(lambda: self._reader.present_name(name)) or name
+
+    async def _list(
+        self, request: web.Request, window: Window, items: Callable[[Window], Iterator[str]]
+    ) -> web.StreamResponse:
+        return await self._replies.send_list(request, partial(items, window), most=window.points or window.limit)
 
     async def _json(self, request: web.Request, read: Callable[[], Json]) -> web.StreamResponse:
         def pieces() -> Iterator[str]:

@@ -12,8 +12,10 @@ from swingwatch.service.store import History, StoreError
 CHUNK_BYTES = 1 << 18
 READERS = 2  # threads at a time: many clients must not crowd out ingest and the worker
 LONG_REPLIES = 8  # in flight: each holds a connection to the store, and a chunk
+SHORT_LIST = 500  # items; a list that may have more waits its turn without a try at passing the queue
 QUEUE_TIMEOUT_S = 25  # longer than the server lets a client stall, so a place comes free
 HEADERS = {"Content-Type": "application/json", "Cache-Control": "no-store"}
+Texts = Callable[[], Iterator[str]]
 T = TypeVar("T")
 
 
@@ -61,13 +63,14 @@ class StoreReplies:
         if not reading.cancelled():
             reading.exception()  # or asyncio would log it, if the client has left
 
-    async def send_list(self, request: web.Request, items: Callable[[], Iterator[str]]) -> web.StreamResponse:
-        """`items` starts the list's JSON texts, and may be called twice."""
-        return await self.send(request, lambda: _bracketed(items()))
+    async def send_list(self, request: web.Request, items: Texts, *, most: int) -> web.StreamResponse:
+        """`items` starts the list's JSON texts, of which there are `most` or fewer."""
+        return await self.send(request, lambda: _bracketed(items()), may_be_short=most <= SHORT_LIST)
 
-    async def send(self, request: web.Request, pieces: Callable[[], Iterator[str]]) -> web.StreamResponse:
+    async def send(self, request: web.Request, pieces: Texts, *, may_be_short: bool = True) -> web.StreamResponse:
         """`pieces` starts the reply's text. It may be called twice: a request holds nothing while it waits its turn."""
-        if self._long_replies.locked() and (short := await self.read(lambda: _whole_if_short(pieces()))):
+        busy = self._long_replies.locked()
+        if busy and may_be_short and (short := await self.read(lambda: _whole_if_short(pieces()))):
             return web.Response(body=short, headers=HEADERS)
         try:
             async with asyncio.timeout(QUEUE_TIMEOUT_S):

@@ -29,7 +29,8 @@ def serving(exercise):
             open_lists.remove(mark)
 
     async def handle(request):
-        return await replies.send_list(request, lambda: items(int(request.match_info["n"]), "fail" in request.query))
+        count = int(request.match_info["n"])
+        return await replies.send_list(request, lambda: items(count, "fail" in request.query), most=count)
 
     async def run():
         app = web.Application()
@@ -44,7 +45,7 @@ def test_stalled_clients_hold_few_lists_and_short_ones_still_come(monkeypatch):
     async def exercise(client, open_lists):
         stalled = [await client.get("/1000000") for _ in range(_replies.LONG_REPLIES)]
         monkeypatch.setattr(_replies, "QUEUE_TIMEOUT_S", 0.1)
-        refused = await asyncio.gather(*(client.get("/1000000") for _ in range(30)))
+        refused = await asyncio.gather(*(client.get(f"/{count}") for count in (100, 1000000) * 15))
         assert {(reply.status, "Retry-After" in reply.headers) for reply in refused} == {(503, True)}
         assert len(open_lists) == _replies.LONG_REPLIES
         assert len(await (await client.get("/3")).json()) == 3
