@@ -56,6 +56,8 @@ async def run_demo(console: Console, speed: float, seconds: float | None, http_p
                 f"Replaying a simulated 39-bus grid at {speed:g} times real time, with a grid-forming battery, an "
                 "unmetered unit and load.\nG9's PMU is lost from 12:06:10 to 12:06:40, and G5 trips at 12:07:00. "
                 "Its schedule leaves too little on line from 03:00 to 04:00.\n"
+                "The unmetered unit and the load's inertia are declared and not simulated, so the trip shows less energy "
+                "than was published.\n"
                 f"  live page  {address}/\n  metrics    {address}/metrics\n"
                 f"  PDC        tcp://127.0.0.1:{pdc_port}\n"
                 f"  broker     mqtt://127.0.0.1:{broker_port}, topics swingwatch/v1/demo/#\n"
