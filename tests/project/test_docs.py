@@ -7,17 +7,19 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import typing
 
 import jsonschema
 import pytest
 
-from support import PAPER, ROOT, SWINGWATCH, grid, program, until
+from benchmarks.simulation.pmu import START_S
+from support import PAPER, ROOT, SWINGWATCH, faults, grid, program, until
 from support.exports import VALUES, table
 from support.parts import Process, Service
 from swingwatch import estimator, protocol, service
 from swingwatch.estimator.unit import Reason
-from swingwatch.service.outputs._metrics import METRICS
-from swingwatch.service.results import PUBLISHED, json_schema
+from swingwatch.service.outputs._metric_names import METRICS
+from swingwatch.service.results import PUBLISHED, json_schema, timestamp
 from swingwatch.service.site import Site
 from swingwatch.service.site._site_file import _section_of
 
@@ -34,28 +36,78 @@ def listed(text, column=1):
     return {name for cell in cells for name in re.findall(r"`([^`]+)`", cell)}
 
 
+EVERY_LEVEL = """instance = "a"
+critical_energy_mws = 1e5
+warning_energy_mws = 2e5
+rocof_limit_hz_per_s = 1
+nadir_limit_hz = 59
+"""
+EVERY_TABLE = """
+[timing]
+stall_s = 600
+[load]
+h_s = 1
+demand_mw = 90
+[[unmetered]]
+name = "U"
+rating_mva = 9
+nameplate_h_s = 3
+online = true
+[[area]]
+name = "north"
+critical_energy_mws = 1e5
+[[reserve]]
+name = "R"
+mw = 5000
+delay_s = 0
+full_s = 1
+[outlook]
+path = "schedule.csv"
+[archive]
+path = "frames"
+[pmu_output]
+listen = "0"
+"""
+NEED_AN_HOUR_OF_STEPS = {
+    "system_observed_energy_joules",
+    "system_observed_energy_bound_joules",
+    "system_above_observed",
+}
+
+
 def test_fields_topics_routes_and_metrics_are_exactly_those_listed(tmp_path, pdc, broker_port, subscriber):
-    tables = f'[[source]]\nurl = "{pdc.url}"\ntimeout_s = 600\n[timing]\nstall_s = 600\n[mqtt]\nurl = "mqtt://127.0.0.1:{broker_port}"'
-    tables += (
-        '\n[load]\nh_s = 1\ndemand_mw = 90\n[[unmetered]]\nname = "U"\nrating_mva = 9\nnameplate_h_s = 3\nonline = true'
+    tables = (
+        f'[[source]]\nurl = "{pdc.url}"\ntimeout_s = 600\n[mqtt]\nurl = "mqtt://127.0.0.1:{broker_port}"{EVERY_TABLE}'
     )
-    tables += '\n[archive]\npath = "frames"'
-    (tmp_path / "site.toml").write_text(
-        grid.site_text(system="critical_energy_mws = 1e5", tables=tables, G7={"kind": "converter"})
-    )
+    site = grid.site_text(system=EVERY_LEVEL, tables=tables, G1={"area": "north"}, G7={"kind": "converter"})
+    (tmp_path / "site.toml").write_text(site)
+    (tmp_path / "schedule.csv").write_text(f"time,G1\n{timestamp(START_S)},on\n{timestamp(START_S + 3600)},on\n")
+    rows = grid.blocks(68)
+    faults.off_frequency(rows[faults.at(61), 1], 0.4)
+    frames, metrics = grid.frames(rows), set()
+
+    def scraped(name):
+        metrics.update(re.findall(r"(?m)^swingwatch_(\w+)", running.get("/metrics")[1]))
+        return name in metrics
+
     with Service(tmp_path) as running:
         until(lambda: subscriber.texts("status"))
-        pdc.send(grid.frames(grid.blocks(61)))
+        pdc.send(frames[: 61 * grid.RATE])
         result = until(lambda: subscriber.objects("period"))[0]
-        until(lambda: subscriber.texts("event"))
-        metrics = set(re.findall(r"(?m)^swingwatch_\w+", running.get("/metrics")[1]))
+        until(lambda: scraped("outlook_first_at_risk_timestamp_seconds"))
+        pdc.send(frames[61 * grid.RATE :])
+        until(lambda: scraped("island_frequency_hertz") and subscriber.texts("event"))
+        (island, _) = until(lambda: subscriber.objects("live")[-1]["islands"])
         assert {running.get(route.replace("NAME", "G4"))[0] for route in listed(section("outputs.md", "HTTP"))} == {200}
-    assert metrics == listed(section("outputs.md", "Metrics")) == {f"swingwatch_{name}" for name in METRICS}
+    assert metrics == METRICS.keys() - NEED_AN_HOUR_OF_STEPS  # those are in tests/service/fleet
+    assert listed(section("outputs.md", "Metrics")) == {f"swingwatch_{name}" for name in METRICS}
     assert result.keys() == listed(section("outputs.md", "The period result"))
-    assert result["system"].keys() | result["areas"][0].keys() == listed(section("outputs.md", "Totals"))
+    assert {*result["system"], *result["areas"][0], *island} == listed(section("outputs.md", "Totals"))
+    assert result["system"]["contingencies"][0].keys() == listed(section("outputs.md", "A contingency"))
     assert result["generators"][0].keys() == listed(section("outputs.md", "A generator"))
     topics, events = section("outputs.md", "Topics").split("| Event |")
-    assert {re.sub("/.*/", "/<name>/", m.topic.split("/", 3)[3]) for m in subscriber.messages} == listed(topics)
+    published = {re.sub("/.*/", "/<name>/", m.topic.split("/", 3)[3]) for m in subscriber.messages}
+    assert published == listed(topics) | listed(section("brokers.md", "A standby"))
     assert subscriber.objects("live")[0].keys() == listed(
         next(line for line in topics.splitlines() if "`live`" in line), 2
     )
@@ -76,7 +128,7 @@ def test_every_reason_code_is_listed():
 
 def test_every_site_file_key_is_listed():
     for name in Site.model_fields:
-        heading = f"`[[{name}]]`" if name in ("generator", "unmetered", "source") else f"`[{name}]`"
+        heading = f"`[[{name}]]`" if typing.get_origin(Site.model_fields[name].annotation) is tuple else f"`[{name}]`"
         assert listed(section("site-file.md", heading)) == _section_of(Site, name).model_fields.keys()
 
 

@@ -96,6 +96,7 @@ class UnitEvidence:
         """`is_live` is whether the status comes from the control system, and not from the site file."""
         if shown is True and is_live and (status is False or (status is None and self.contradicted is False)):
             self.contradicted = False
+            self.doubt_s = 0 if self.by_status else self.doubt_s  # a status is often a second ahead of the PMU
             return UnseenCause.STATUS_DISAGREES
         if shown is True:
             self.contradicted = None
