@@ -7,7 +7,7 @@ from benchmarks.simulation.pmu import START_S
 from swingwatch.estimator.pooling import Pool
 from swingwatch.estimator.unit import Reason
 from swingwatch.protocol.model import rows_of
-from swingwatch.service.fleet import Fit, Lateness, Monitor, PeriodFits, StoredState, restored_inertia, stored_inertia
+from swingwatch.service.fleet import Arrivals, Fit, Monitor, PeriodFits, StoredState, restored_inertia, stored_inertia
 from swingwatch.service.pipeline import Aligner
 from swingwatch.service.results import dumps
 
@@ -31,7 +31,7 @@ class Service:
     def _start(self, now_s):
         self.monitor = Monitor(self.site, now_s, self._stored, self._inertia, newest_s=self._newest_s)
         self._aligner, self._heard_s, self._connected = Aligner(self.site, ["pdc"], self._kv), now_s, False
-        self._stalled, self._lateness, self._waiting = True, Lateness(), []
+        self._stalled, self._arrivals, self._waiting = True, Arrivals(), []
         self._take(self.monitor.tick(now_s, connected=False))
         self._subscribe(now_s)
 
@@ -105,7 +105,7 @@ class Service:
         if first < end:
             seconds += self._aligner.feed("pdc", "", rows_of(self._samples, slice(first, end)))
             self._heard_s, self._connected, self._stalled = now_s, True, False
-            self._lateness.take(self._aligner.now_s or 0, now_s, START_S + now_s)
+            self._arrivals.take(self._aligner.now_s or 0, now_s, START_S + now_s)
         if self._connected and ((after and after.kind == "pdc_dies") or now_s - self._heard_s > SOURCE_TIMEOUT_S):
             seconds += self._aligner.source_down("pdc")
             self._connected = False
@@ -113,7 +113,7 @@ class Service:
             seconds += self._aligner.flush()
             self._stalled = True
         for second in seconds:
-            snapshot = self._take(self.monitor.take_second(second, self._heard_s - self._lateness.late_s))
+            snapshot = self._take(self.monitor.take_second(second, self._arrivals.arrived_s(second.time_s)))
             if (second.time_s + 1 - START_S) % PERIOD_S == 0:
                 self._solve(snapshot, second.time_s + 1 - START_S, now_s)
 

@@ -5,19 +5,19 @@ from ._monitor import Monitor, PeriodFits, Step, StoredState
 from ._snapshot import Snapshot
 from ._totals import LOAD_ERROR, Group, Layout
 from ._unit_inertia import Fit, UnitInertia, disagrees_with_nameplate
-from .evidence import PLAUSIBLE_VOLTAGE_PU, UNSEEN_S, Block, Flaw, Lateness, Second, former_names, most_demand_mw
+from .evidence import PLAUSIBLE_VOLTAGE_PU, UNSEEN_S, Arrivals, Block, Flaw, Second, former_names, most_demand_mw
 
 __all__ = [
     "INERTIA_NOTE",
     "LOAD_ERROR",
     "PLAUSIBLE_VOLTAGE_PU",
     "UNSEEN_S",
+    "Arrivals",
     "Block",
     "Fit",
     "Flaw",
     "FleetInertia",
     "Group",
-    "Lateness",
     "Layout",
     "Monitor",
     "PeriodFits",

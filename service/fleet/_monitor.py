@@ -108,7 +108,7 @@ class Monitor:
         return self._presence.feeds.refused
 
     def take_second(self, second: Second, arrived_s: float = 0) -> Step:
-        """`arrived_s` is when its last data came or, from a stream that has fallen behind, was due."""
+        """`arrived_s` is as `Arrivals` gives it."""
         was_history, self.is_given_history = self.is_given_history, self._is_history(second.time_s)
         if self.is_given_history:
             if not was_history:

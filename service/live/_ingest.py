@@ -162,7 +162,7 @@ class Ingest:
             health.heard_at, health.delay_s = time.monotonic(), wall_s - float(samples.time_s[-1])
             self._stalled = False
             if aligner.now_s is not None:
-                self._state.lateness.take(aligner.now_s, health.heard_at, wall_s)
+                self._state.arrivals.take(aligner.now_s, health.heard_at, wall_s)
         if seconds or (self._starting and not aligner.coverage.silent):
             self._check_bindings()
         self._pass_on(seconds)

@@ -6,7 +6,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping
 
-from swingwatch.service.fleet import UNSEEN_S, Lateness, Monitor, Second, Snapshot, Step, former_names
+from swingwatch.service.fleet import UNSEEN_S, Arrivals, Monitor, Second, Snapshot, Step, former_names
 from swingwatch.service.pipeline import Tally
 from swingwatch.service.results import (
     DisturbanceEvent,
@@ -62,7 +62,7 @@ class LiveState:
         self.monitor, self._outlets, self._on_event, self._ids = monitor, outlets, on_event, EventIds()
         self.sources = {source.label: SourceHealth(tallies[source.label]) for source in monitor.site.source}
         self.counts, self.events = Counter[str](), deque(recent_events, maxlen=RECENT_EVENTS)
-        self.lateness = Lateness()
+        self.arrivals = Arrivals()
         self.outlook: OutlookResult | None = None
         said = [event.first_at_risk for event in self.events if isinstance(event, OutlookEvent)]
         self._said_at_risk = said[-1] if said else None
@@ -106,7 +106,7 @@ class LiveState:
 
     def take_second(self, second: Second) -> Snapshot:
         """Gives that second's snapshot, for the worker."""
-        arrived_at = max(health.heard_at or self._began for health in self.sources.values()) - self.lateness.late_s
+        arrived_at = self.arrivals.arrived_s(second.time_s)
         step = self.monitor.take_second(second, arrived_at)
         if not step.snapshot.is_history:
             self._second_at = arrived_at
@@ -203,7 +203,7 @@ class LiveState:
             return [f"{label}: {health.problem}" for label, health in self.sources.items()]
         if self.monitor.snapshot.grid.has_data:
             return []
-        if (late_s := self.lateness.late_s) >= UNSEEN_S:
+        if (late_s := self.arrivals.late_s) >= UNSEEN_S:
             return [f"the data comes {late_s:.0f} s later than it did: check the PDC's backlog, and its clock"]
         if self.monitor.is_given_history:
             return [f"the data is older than the newest result, which ends at {timestamp(self.monitor.newest_s or 0)}"]

@@ -1,8 +1,8 @@
 """What the PMUs and the control system show: who is on line, off line or unseen, and in which island."""
 
+from ._arrivals import Arrivals
 from ._feeds import most_demand_mw
 from ._islands import UNPLACED
-from ._lateness import Lateness
 from ._presence import Presence, StoredPresence, former_names
 from ._second import Block, Flaw, Second
 from ._states import GridState, States
@@ -13,10 +13,10 @@ __all__ = [
     "PLAUSIBLE_VOLTAGE_PU",
     "UNPLACED",
     "UNSEEN_S",
+    "Arrivals",
     "Block",
     "Flaw",
     "GridState",
-    "Lateness",
     "Presence",
     "Second",
     "States",

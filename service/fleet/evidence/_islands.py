@@ -31,7 +31,7 @@ UNPLACED, ALONE = -1, -2
 
 
 class Islands:
-    """The island of each PMU. A generator that is by itself and carries little, as on house load, is ALONE instead."""
+    """The island of each PMU. A generator that is by itself and gives little, as on house load, is ALONE instead."""
 
     def __init__(self, names: Sequence[str], islands: Sequence[Sequence[str]] = (), alone: Sequence[str] = ()) -> None:
         """`islands` and `alone` are as `remembered` gave them."""

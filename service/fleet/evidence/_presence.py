@@ -109,7 +109,7 @@ class Presence:
 
         idle = (reading == Reading.NO_CURRENT) & ~self._may_idle
         disconnected = self._has_breaker & (idle | (reading == Reading.STOPPED) | (reading == Reading.UNCLEAR))
-        light = self._has_breaker & (np.abs(power_pu) < LITTLE_PU)
+        light = self._has_breaker & (power_pu < LITTLE_PU)
         self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._followed())
 
         in_step, alone = self._islands.in_step, self._islands.places == ALONE
@@ -190,7 +190,7 @@ class Presence:
         cause = np.full(len(entries), None, object)
         cause[unseen] = [entries[k].cause for k in np.flatnonzero(unseen)]
         island_count = int(places.max(initial=0)) + 1
-        island = self._entry_islands(places) if island_count > 1 else np.zeros(len(entries), np.intp)
+        island = self._entry_islands(places) if places.any() else np.zeros(len(entries), np.intp)
         unplaced = (island == UNPLACED) & online & ~unseen
         unplaced[-1] &= load is not None
         cause[unplaced], unseen = UnseenCause.ISLAND_UNKNOWN, unseen | unplaced
@@ -221,13 +221,14 @@ class Presence:
         site, of_area = self._site, defaultdict[str | None, set[int]](set)
         own = {pmu.name: place for pmu, place in zip(site.pmus, places.tolist(), strict=True) if place != UNPLACED}
         for pmu in site.pmus:
-            if pmu.area and own.get(pmu.name, ALONE) != ALONE:
+            if pmu.area and pmu.name in own:
                 of_area[pmu.area].add(own[pmu.name])
-        agreed = {area: found.pop() for area, found in of_area.items() if len(found) == 1}
-        parts = [(part.name, part.area) for part in (*site.units, *site.infeed)] + [
-            ("", site.load.area if site.load else None)
-        ]
-        return np.maximum([own.get(name, agreed.get(area, UNPLACED)) for name, area in parts], UNPLACED)
+        # A generator that is alone speaks for its area only if no other PMU does, and then against it.
+        agreed = {area: max(found) if len(found - {ALONE}) < 2 else UNPLACED for area, found in of_area.items()}
+        otherwise = UNPLACED if places.max() > 0 else 0
+        parts = [(part.name, part.area) for part in (*site.units, *site.infeed)]
+        parts.append(("", site.load.area if site.load else None))
+        return np.maximum([own.get(name, agreed.get(area, otherwise)) for name, area in parts], UNPLACED)
 
 
 def _first_evidence(part: Pmu | Unmetered, stored: StoredUnit | None) -> UnitEvidence:

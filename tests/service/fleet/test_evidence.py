@@ -8,7 +8,7 @@ import pytest
 from support import faults, grid
 from support.bench import Bench, site_of
 from support.faults import at
-from swingwatch.service.fleet import Lateness, Monitor, StoredState
+from swingwatch.service.fleet import Arrivals, Monitor, StoredState
 
 LEVEL, WITHOUT_G4_MWS = "critical_energy_mws = 12000", faults.true_mws("G1", "G7")
 UNMETERED = '[[unmetered]]\nname = "U"\nrating_mva = 1000\nnameplate_h_s = 4\nonline_topic = "u"\n'
@@ -178,7 +178,7 @@ def test_seconds_that_come_again_do_not_bring_a_tripped_unit_back():
 
 
 def test_a_live_stream_that_falls_behind_is_late_and_a_replay_or_a_host_clock_that_steps_is_not():
-    live, replay, stepped = Lateness(), Lateness(), Lateness()
+    live, replay, stepped = Arrivals(), Arrivals(), Arrivals()
     for now_s, pmu_s in [(k, 1000 + k) for k in range(10)] + [(30 + k, 1010 + k) for k in range(10)]:
         live.take(pmu_s, now_s, 1000.2 + now_s)
         replay.take(pmu_s, now_s, 9000 + now_s)

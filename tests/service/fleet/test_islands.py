@@ -115,6 +115,15 @@ def test_an_island_whose_pmus_show_no_more_still_holds_its_unmetered_units(fault
     ]
 
 
+def test_house_load_at_an_areas_only_pmu_is_no_split_and_leaves_its_unmetered_units_unseen():
+    rows = grid.blocks(12, UNITS)
+    faults.house_load(rows[at(5), 3])
+    running = bench(rows, unmetered("E", "east") + unmetered("N", "north") + unmetered("Anywhere"), G9={"area": "east"})
+    running.run(12)
+    assert [running.cause(name) for name in ("E", "N", "Anywhere")] == ["island_unknown", None, None]
+    assert running.snapshot.islands == ()
+
+
 def test_a_substation_shows_an_island_that_has_no_metered_generator():
     rows = grid.blocks(12, UNITS)
     faults.off_frequency(rows[at(5), 3], -0.3)
