@@ -26,9 +26,7 @@ DEPLOY = ROOT / "deploy"
 VARIABLES = {"$job": "swingwatch", "$generator": ".*", "$__rate_interval": "1m"}
 PANELS = json.loads((DEPLOY / "grafana/dashboards/swingwatch.json").read_text())["panels"]
 # The demo has no standby, split or known steps of power, and its unit is unseen only for a moment.
-NOT_IN_THE_DEMO = re.compile(
-    r"swingwatch_(outlook|peers|island_|system_observed|system_above_observed|unit_unseen_cause)"
-)
+NOT_IN_THE_DEMO = re.compile(r"swingwatch_(peers|island_|system_observed|system_above_observed|unit_unseen_cause)")
 
 
 def queries(*titles):

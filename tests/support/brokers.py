@@ -2,11 +2,14 @@
 
 import asyncio
 import json
+import os
 import socket
 import threading
 import time
 from collections import deque
 from contextlib import contextmanager, suppress
+
+import pytest
 
 from support import grid, program, until
 from support.parts import Process, Subscriber
@@ -17,6 +20,7 @@ from swingwatch.service.results import Live, UnitEvent, timestamp
 from swingwatch.service.store import History
 
 PUBLISH, SUBSCRIBE = 3, 8
+every_fault = pytest.mark.skipif(not os.environ.get("EVERY_FAULT"), reason="takes minutes: set EVERY_FAULT=1")
 
 
 @contextmanager
@@ -38,22 +42,27 @@ class Publishing:
 
     def __init__(self, folder, port, *settings, **site):
         self.site = site_in(folder, f"mqtt.url=mqtt://127.0.0.1:{port}", *settings, **site)
+        self.feeds = []
         self._thread, self.publisher = threading.Thread(target=asyncio.run, args=[self._run()]), None
 
     async def _run(self):
         self._loop, self._task = asyncio.get_running_loop(), asyncio.current_task()
         with History(self.site) as self.history, suppress(asyncio.CancelledError):
             newest = self.history.reader.newest()
-            self.publisher = Publisher(self.site, self.site.mqtt, self.history, newest and newest.start_s, print)
+            self.publisher = Publisher(self.site, self.site.mqtt, self.history, newest and newest.start_s, self._feed)
             await self.publisher.run()
+
+    def _feed(self, *message):
+        self.feeds.append(message)
 
     def result(self, k, names=grid.UNITS):
         self.history.add(new := row(NOON_S + 30 * k, names), {}, {})
         self._loop.call_soon_threadsafe(self.publisher.period, new.start_s)
         return json.loads(new.result)
 
-    def event(self, name):
-        rows = self.history.add_events([UnitEvent(time=None, type="unit_offline", generator=name)], {})
+    def event(self, name, second=None):
+        when = None if second is None else timestamp(NOON_S + second)
+        rows = self.history.add_events([UnitEvent(time=when, type="unit_offline", generator=name)], {})
         self._loop.call_soon_threadsafe(self.publisher.events, rows)
 
     def call(self, method, *values):

@@ -30,6 +30,7 @@ STATES = {
     "nadir_alarm_raised": "nadir_alarm_cleared",
     "grid_split": "grid_rejoined",
     "above_observed": "within_observed",
+    "outlook_at_risk": "outlook_clear",
     "stream_lost": "stream_back",
     "clock_ahead": "clock_back",
 }
@@ -64,9 +65,9 @@ def _state(event: Json) -> tuple[str, ...] | None:
 
 
 def _value(event: Json) -> str:
-    """What it sets that state to. One split differs from another by its islands."""
+    """What it sets that state to. Splits differ by their islands, and outlooks by their first hour at risk."""
     islands = sorted(sorted(island["generators"]) for island in event.get("islands") or ())
-    return f"{event['type']}{islands if len(islands) > 1 else ''}"
+    return f"{event['type']}{islands if len(islands) > 1 else ''}{event.get('first_at_risk') or ''}"
 
 
 def _is_since(event: Json, since_s: float | None) -> bool:
@@ -137,6 +138,7 @@ class Handover:
         self.retained_end_s: float | None = None  # of the result that the broker holds
         self._ends_s: dict[int, int] = {}  # of this instance's latest results, by start
         self._watched_since_s: float | None = None  # the active instance's last word
+        self._delivered: tuple[int, tuple[Span, ...]] | None = None  # as of that change to the outbox
         self._waiting_since: dict[int, float] = {}
         for event in events.waiting:
             self.event_log.note_own(event.fields)
@@ -147,8 +149,11 @@ class Handover:
 
     @property
     def delivered_s(self) -> tuple[Span, ...]:
-        spans_s = (span_s for span_s in self._ends_s.items() if span_s[0] not in self._results.waiting)
-        return tuple(merged(spans_s)[-SPANS_TOLD:])
+        waiting = self._results.waiting
+        if self._delivered is None or self._delivered[0] != self._results.changes:
+            spans_s = merged(span_s for span_s in self._ends_s.items() if span_s[0] not in waiting)
+            self._delivered = self._results.changes, tuple(spans_s[-SPANS_TOLD:])
+        return self._delivered[1]
 
     async def read_spans(self) -> None:
         """After each new result."""
@@ -159,6 +164,7 @@ class Handover:
         # A result is stored a moment before it joins the outbox, and must not count as delivered in between.
         newest_s = max([self._results.newest_s or 0, *self._results.waiting])
         self._ends_s = {start_s: end_s for start_s, end_s in (dict(stored) | unsaved).items() if start_s <= newest_s}
+        self._delivered = None
 
     def settle(self, leader: Heartbeat, now: float) -> bool:
         """Let go of what need not be sent. Whether something is left that the active instance has missed."""
@@ -167,15 +173,13 @@ class Handover:
             if start_s in self._ends_s and is_within((start_s, self._ends_s[start_s]), leader.delivered_s):
                 self._results.delivered(start_s)
         seen_before = -inf if leader.owes else now - GRACE_S
-        for event in self.event_log.needless(self._events.waiting, leader.watched_since_s, seen_before):
-            self._events.delivered(event)
+        self._events.delivered(self.event_log.needless(self._events.waiting, leader.watched_since_s, seen_before))
         self._waiting_since = {start_s: self._waiting_since.get(start_s, now) for start_s in self._results.waiting}
         oldest_at = min([now, *self._waiting_since.values(), *(event.queued_at for event in self._events.waiting)])
         return leader.watched_since_s is not None and oldest_at < seen_before
 
     def take_over(self, term: int) -> None:
-        for event in self.event_log.needless(self._events.waiting, self._watched_since_s, -inf):
-            self._events.delivered(event)
+        self._events.delivered(self.event_log.needless(self._events.waiting, self._watched_since_s, -inf))
         self._watched_since_s = None
         for event in list(self.event_log.corrections(self._events.waiting, term)):
             self._events.add(event)

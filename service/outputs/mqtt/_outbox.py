@@ -29,7 +29,7 @@ class Results:
     def __init__(self, history: History, newest_s: int | None, dropped: Counter[str]) -> None:
         """`newest_s` is the start of the newest stored result."""
         self._history, self._dropped, self._numbers = history, dropped, count(1)
-        self.newest_s = newest_s
+        self.newest_s, self.changes = newest_s, 0
         starts_s = history.attempt(history.reader.undelivered_results, list[int]())
         self.waiting = {start_s: next(self._numbers) for start_s in starts_s}  # each one's place in the order
         self.superseded: set[int] = set()  # the broker retains a newer one, from another instance
@@ -43,6 +43,7 @@ class Results:
         }
 
     def add(self, start_s: int) -> None:
+        self.changes += 1
         self.waiting.pop(start_s, None)
         self.waiting[start_s], self.newest_s = next(self._numbers), start_s
         while len(self.waiting) > MAX_PERIODS:
@@ -56,6 +57,7 @@ class Results:
             self.add(self.newest_s)
 
     def delivered(self, start_s: int) -> None:
+        self.changes += 1
         self.waiting.pop(start_s, None)
         self.superseded.discard(start_s)
         self._history.mark_result_delivered(start_s)
@@ -165,11 +167,15 @@ class Events:
         self.waiting.append(event)
         self.wake.set()
 
-    def delivered(self, event: WaitingEvent) -> None:
-        if event.row_id is not None:
-            self._history.mark_event_delivered(event.row_id)
-        if event in self.waiting:
-            self.waiting.remove(event)
+    def delivered(self, events: Collection[WaitingEvent]) -> None:
+        for event in events:
+            if event.row_id is not None:
+                self._history.mark_event_delivered(event.row_id)
+        left = set(events)
+        while self.waiting and self.waiting[0] in left:
+            left.remove(self.waiting.popleft())
+        if left:
+            self.waiting = deque((event for event in self.waiting if event not in left), MAX_EVENTS)
 
     async def send(self, link: Link, root: str, permit: Callable[[WaitingEvent], Awaitable[None]] | None) -> bool:
         """Whether nothing is left. Each waits for `permit`."""
@@ -182,5 +188,5 @@ class Events:
             if (refusal := await link.publish(root + EVENT, oldest.text, retain=False)) == DENIED:
                 return False
             self._dropped["event"] += refusal == TOO_LARGE
-            self.delivered(oldest)
+            self.delivered([oldest])
         return True

@@ -132,7 +132,7 @@ class Publisher:
     @property
     def trouble(self) -> str | None:
         """For a person."""
-        troubles = [*(link.trouble for link in self._links_in_use), self._standby.trouble if self._standby else None]
+        troubles = [self._standby.trouble if self._standby else None, *(link.trouble for link in self._links_in_use)]
         return next(filter(None, troubles), None)
 
     def period(self, start_s: int) -> None:

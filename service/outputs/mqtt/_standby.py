@@ -164,14 +164,16 @@ class Standby:
             await self.handover.read_spans()
 
     async def _tick(self) -> None:
-        election, was_active = self.election, self.election.active
+        election, was_active, settled_with = self.election, self.election.active, None
         while True:
-            now, has_news = time.monotonic(), False
+            now = time.monotonic()
             if self._shared.connected or not (election.active and election.is_informed(now)):
                 self._able_at = now
             elif now - self._able_at > UNABLE_S:
                 self._unable_until = now + RESPITE_S
-            if (leader := election.leader) and not election.active and election.is_informed(now):
+            leader, has_news = election.leader, False
+            if leader and leader is not settled_with and not election.active and election.is_informed(now):
+                settled_with = leader  # once for each heartbeat
                 has_news = self.handover.settle(leader, now) and now - self._claimed_at > RESPITE_S
             term = election.term
             election.update(self._handicap(now), now, has_news=has_news)

@@ -1,7 +1,6 @@
 """Two services on one Mosquitto, each with its own PDC and its own path to the broker, in real time."""
 
 import json
-import os
 import signal
 import threading
 import time
@@ -14,7 +13,7 @@ import numpy as np
 import pytest
 
 from support import grid, until
-from support.brokers import Relay, broker, retained
+from support.brokers import Relay, broker, every_fault, retained
 from support.parts import Pdc, Service, Subscriber
 from support.stores import NOON_S
 from swingwatch.service.commands._broker import free_port
@@ -160,9 +159,6 @@ def test_the_standby_takes_over_and_the_last_to_stop_says_offline(pair):
     assert [kept[f"default/instance/{one.name}/status"] for one in (active, standby)] == ["offline", "online"]
     standby.service.process.terminate()
     until(lambda: set(statuses(pair.port).values()) == {"offline"})
-
-
-every_fault = pytest.mark.skipif(not os.environ.get("EVERY_FAULT"), reason="takes minutes: set EVERY_FAULT=1")
 
 
 @every_fault
