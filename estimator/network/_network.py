@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 ZERO_IMPEDANCE_PU = 1e-4  # PSS/E's own threshold for a bus tie
 SOLVED_AT_ONCE = 4_000_000  # numbers, which bounds the memory on a large network
+MAX_BUSES_TIMES_KEPT = 100_000_000  # each kept bus costs a solve of the whole network
 
 
 class NetworkError(ValueError):
@@ -76,6 +77,12 @@ def reduced_laplacian(network: Network, buses: Sequence[int]) -> tuple[NDArray[n
     for bus in buses:
         if bus not in index:
             raise NetworkError(f"bus {bus} is not in the network, or is out of service")
+
+    if len(index) * (count := len(set(buses))) > MAX_BUSES_TIMES_KEPT:
+        raise NetworkError(
+            f"{len(index):,} buses times {count:,} with generators is over the limit of {MAX_BUSES_TIMES_KEPT:,}: "
+            'use an equivalent with fewer buses, or rotor_speed = "terminal"'
+        )
 
     def adjacency(branches: list[Branch], node: NDArray[np.intp], weights: list[float]) -> sparse.csr_array:
         ends = np.array([(index[b.from_bus], index[b.to_bus]) for b in branches], np.intp).reshape(-1, 2)

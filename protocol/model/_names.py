@@ -123,7 +123,7 @@ def read_column(header: str, stations: Container[str] = ()) -> list[Name]:
     is_clear = bool(names and names[0].quantity) and SCALARS.get(words[-1]) not in ("status", "valid")
     if not is_clear and (scalar := _scalar(text, tokens, unit)):
         return [scalar]
-    if not unit and not is_clear and (flag := read_flag(text)):
+    if unit not in UNITS.values() and not is_clear and (flag := read_flag(text)):
         return [Name(flag[0].rstrip(SEPARATORS), part="valid")]
     if at and words[at - 1] == "i" and words[at] in ("m", "mag") and tokens[at - 1].end == tokens[at].start:
         joined = [*tokens[: at - 1], Token("imag", tokens[at - 1].start, tokens[at].end), *tokens[at + 1 :]]

@@ -8,20 +8,23 @@ from ._vocabulary import KNOWN_WORDS, OTHER_MARKS, QUANTITIES, UNITS, tokenize
 # A word ends where letters do, or where a capital follows a small letter. V or U may run into it, as in VLL.
 _START = r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=(?<![A-Za-z])[VUvu]))"
 _END = r"(?:(?![A-Za-z\d])|(?<=[a-z])(?=[A-Z])|(?=[A-Z][a-z]|(?i:mag|ang|rms)))"
-_TO, _QUANTITY = r"[\s_.-]*(?:to|2)?[\s_.-]*", r"(?<![A-Za-z])(?i:[vui]|volt[a-z]*|curr[a-z]*)"
+_TO, _QUANTITY = (
+    r"[\s_./\u2010-\u2014-]*(?:to|2)?[\s_./\u2010-\u2014-]*",
+    r"(?<![A-Za-z])(?i:[vui]|volt[a-z]*|curr[a-z]*)",
+)
 _LINE_TO_LINE = re.compile(
-    rf"{_START}(?i:l[_-]?l|line{_TO}line|ph(?:ase)?{_TO}ph(?:ase)?|verkettet\w*|leiter{_TO}leiter|fase{_TO}fase"
+    rf"{_START}(?i:l{_TO}l|line{_TO}line|ph(?:ase)?{_TO}ph(?:ase)?|verkettet\w*|leiter{_TO}leiter|fase{_TO}fase"
     rf"|compos[ée]e|compuesta|entre[\s_]fases){_END}"
 )
 _TO_NEUTRAL = re.compile(
-    rf"{_START}(?i:l[_-]?[ng]|(?:line|ph(?:ase)?){_TO}(?:neutral|ground|earth|gnd)|ph-[nge]|leiter{_TO}erde){_END}"
+    rf"{_START}(?i:l{_TO}[ng]|(?:line|ph(?:ase)?){_TO}(?:neutral|ground|earth|gnd)|ph-[nge]|leiter{_TO}erde){_END}"
 )
 # These also name plants and places, so they count only after the quantity.
 _PHASE_TO_PHASE = re.compile(rf"{_START}(?i:p[_-]?p){_END}")
 _PEAK = re.compile(rf"(?:{_START}|(?<=(?<![A-Za-z])[Ii]))(?i:peak|pk|crest){_END}")
 _NO_NEWS = re.compile(rf"{_START}(?i:rms|fund(?:amental)?|pri(?:m|mary)?|p\.u\.?|pu|kv|ka|deg|rad){_END}")
 _OUTPUT = re.compile(
-    r"(?i)(?<![a-z])([pq])[ _]?(?:out(?:put)?|gen|g|e|el(?:ec)?|t|term|tot(?:al)?|net|meas|3ph?|sum)(?![a-z])"
+    r"(?i)(?<![a-z])([pq])[ _]?(?:out(?:put)?|gen|g|e|el(?:ec)?|t|term|tot(?:al)?|net|meas|inj|mw|mvar|3ph?|sum)(?![a-z])"
 )
 _UNIT = re.compile(rf"{_QUANTITY}.*?(?<!\d)(?<!\d[ _]){_START}((?i:p\.u|pu|kv|ka|deg|rad)){_END}")
 _GOOD = "valid(?:ity)?|lock(?:ed)?|sync(?:ed|hroni[sz]ed)?|ok|good|healthy|usable"

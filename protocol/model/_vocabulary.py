@@ -38,8 +38,8 @@ SCALARS: dict[str, Part] = _table(
         "rocof": "rocof dfdt df dt dfreq",
         "status": "stat status flag flags sf qf quality qual invalid error",
         "valid": "valid validity",
-        "active": "p pe pg pgen mw watts active",
-        "reactive": "q qe qg qgen mx mvar mvars var vars reactive",
+        "active": "p pe pg pgen mw watts active wirkleistung",
+        "reactive": "q qe qg qgen mx mvar mvars var vars reactive blindleistung",
     }
 )
 PHASES: dict[str, Component] = _table({"a": "a an l1 r", "b": "b bn l2 s", "c": "c cn l3 t"})

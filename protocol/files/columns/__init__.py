@@ -2,7 +2,7 @@
 
 from ._findings import Findings, listed
 from ._guess import Guess, guess_phasors
-from ._layout import Layout, StationColumns, find_layout, report
+from ._layout import Layout, StationColumns, find_layout, is_status, report
 from ._meanings import meanings
 from ._options import (
     DEFAULT_STATION,
@@ -18,10 +18,11 @@ from ._options import (
     site_options,
 )
 from ._pairs import Pair
-from ._status import StatusReader
+from ._status import INVALID, StatusReader
 
 __all__ = [
     "DEFAULT_STATION",
+    "INVALID",
     "Base",
     "Column",
     "CsvOptions",
@@ -39,6 +40,7 @@ __all__ = [
     "Values",
     "find_layout",
     "guess_phasors",
+    "is_status",
     "listed",
     "meanings",
     "report",

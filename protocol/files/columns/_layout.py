@@ -60,10 +60,11 @@ def find_layout(columns: Sequence[Column], options: SiteCsvOptions, findings: Fi
     left = {k: names[0] for k, names in found.items() if k not in taken}
     powers += [Pair(name, k, k, name.unit) for k, name in left.items() if name.part == "active" and name.channel == "I"]
     for pair in powers:
-        if len(owner := owners.of(pair.name.station)) == 1:
-            stations[home := next(iter(owner))].powers.append(replace(pair, name=replace(pair.name, station=home)))
+        home, *others = owners.of(pair.name.station) or [None]
+        if home is not None and not others and any(p.name.quantity == "current" for p in stations[home].pairs):
+            stations[home].powers.append(replace(pair, name=replace(pair.name, station=home)))
     for k, meaning in left.items():
-        if meaning.part in ("status", "valid") and not _NOT_THE_PMUS.search(headers[k]):
+        if is_status(headers[k], meaning):
             given = options.status_station.get(headers[k])
             ownerless += [] if (owner := owners.of(given or meaning.station, columns[k].device)) else [k]
             for name in owner:
@@ -75,6 +76,11 @@ def find_layout(columns: Sequence[Column], options: SiteCsvOptions, findings: Fi
     return Layout(
         dict(stations), ownerless, [k for k, name in found.items() if k not in used and name[0].part != "rocof"]
     )
+
+
+def is_status(header: str, meaning: Name) -> bool:
+    """Of the PMU's data, and not of a breaker."""
+    return meaning.part in ("status", "valid") and not _NOT_THE_PMUS.search(header)
 
 
 def report(layout: Layout, columns: Sequence[Column], spare: Collection[int], findings: Findings) -> None:

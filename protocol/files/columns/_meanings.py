@@ -27,7 +27,7 @@ _NOT_MEASURED = re.compile(
 )
 _PHASE_OF_A_POWER = re.compile(
     r"(?<![a-z])ph(?:ase)?[ _-]?(?P<a>l?[123]|[abcrsty])(?![a-z\d])|(?<![a-z])(?P<b>[abcrsty])[ _-]ph(?:ase)?(?![a-z])"
-    r"|(?<![a-z])(?P<kept>[pq]|mw|mvar|mx|power|watts|vars)[ _.]?(?P<c>l[123]|[abc])(?![a-z\d])",
+    r"|(?<![a-z])(?P<kept>[pq]|mw|mvar|mx|power|watts|vars)[ _.]?(?P<c>l[123]|[abcry])n?(?![a-z\d])",
     re.IGNORECASE,
 )
 _OTHER_PHASE_LETTERS = "RYB", "RWB", "ryb", "rwb"

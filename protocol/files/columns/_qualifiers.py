@@ -11,6 +11,7 @@ from ._findings import Findings, listed
 from ._options import Column
 from ._pairs import Pair
 
+_PLACES = {"bus", "busbar", "gen", "generator", "unit", "term", "terminal", "grid", "hv", "mv", "lv", "poi", "pcc"}
 _PHASE_ORDERS = "abc", "123", "rst", "ryb", "rwb", "uvw"
 _TWO_LINES = re.compile(
     r"(?:(?<![a-z])[vu]|volt[a-z]*|phases?)[ _.]?(?P<l>l)?(?P<x>[abc123rstywuv])(?P<dash>[-_]?l?)(?P<y>[abc123rstywuv])"
@@ -23,7 +24,8 @@ _SURELY_TWO_LINES = "ab", "bc", "ca", "ry"  # V12 may be a bus, V_AC alternating
 def qualified(pairs: list[Pair], station: str, columns: Sequence[Column], findings: Findings) -> list[Pair]:
     """One station's pairs, with what their names say beside the quantity and the part."""
     texts = {pair.first: _own_words(columns[pair.first], station, pair.name.unit) for pair in pairs}
-    found = []
+    currents = (pair.name.channel for pair in pairs if pair.name.quantity == "current")
+    found, of_currents = [], {word.casefold() for channel in currents for word in unknown_words(channel)}
     for pair in pairs:
         is_voltage, header = pair.name.quantity == "voltage", columns[pair.first].header
         # Without a current beside it, a word of the voltage's own has gone into the station's name.
@@ -32,9 +34,10 @@ def qualified(pairs: list[Pair], station: str, columns: Sequence[Column], findin
         found.append(
             replace(pair, reference=reference, is_peak=is_peak(texts[pair.first]) or station.lower() == "peak")
         )
-        if is_voltage and unknown_words(pair.name.channel):
+        words = {word.casefold() for word in unknown_words(pair.name.channel)}
+        if is_voltage and not pair.is_mapped and words - _PLACES - of_currents:
             findings.voltages_with_unknown_words.add((station, pair.name.channel))
-    return _with_line_pairs(found, texts, columns, findings)
+    return _with_line_pairs(_with_labelled_powers_added_up(found), texts, columns, findings)
 
 
 def _own_words(column: Column, station: str, unit: str) -> str:
@@ -87,6 +90,19 @@ def _between_lines(pair: Pair, channel: str) -> Pair:
     return replace(pair, name=replace(pair.name, channel=own, component=None), reference="two lines")
 
 
+def _with_labelled_powers_added_up(pairs: list[Pair]) -> list[Pair]:
+    """A power's label may mark its phase, as in `A MW`. Their currents would be taken for phases 120 degrees apart."""
+    powers = [pair for pair in pairs if pair.name.part == "active" and not pair.is_mapped]
+    if sorted(read_channel(pair.name.channel, "current")[0] or "" for pair in powers) != ["a", "b", "c"]:
+        return pairs
+    return [*(pair for pair in pairs if pair not in powers), _sum_of(powers, "I")]
+
+
+def _sum_of(trio: list[Pair], channel: str) -> Pair:
+    name = replace(trio[0].name, channel=channel, component=None)
+    return replace(trio[0], name=name, terms=tuple((1.0, pair) for pair in trio))
+
+
 def with_powers_added_up(pairs: list[Pair]) -> list[Pair]:
     """The P and Q of three phases become one pair. Those of fewer, or beside their total, are left out."""
     phases: dict[tuple[str, str], list[Pair]] = defaultdict(list)
@@ -98,6 +114,5 @@ def with_powers_added_up(pairs: list[Pair]) -> list[Pair]:
     totals = {(pair.name.station.casefold(), pair.name.channel) for pair in kept if pair.name.part == "active"}
     for (station, channel), trio in phases.items():
         if len(trio) == 3 and (station, channel) not in totals:
-            terms = tuple((1.0, pair) for pair in trio)
-            kept.append(replace(trio[0], name=replace(trio[0].name, channel=channel, component=None), terms=terms))
+            kept.append(_sum_of(trio, channel))
     return kept

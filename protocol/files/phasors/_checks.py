@@ -6,7 +6,16 @@ from itertools import islice, product
 import numpy as np
 from numpy.typing import NDArray
 
-from swingwatch.protocol.files.columns import Column, Findings, Layout, Pair, SiteCsvOptions, StationColumns, Values
+from swingwatch.protocol.files.columns import (
+    Column,
+    Findings,
+    Layout,
+    Pair,
+    SiteCsvOptions,
+    StationColumns,
+    Values,
+    listed,
+)
 from swingwatch.protocol.model import ProtocolError, Quantity, Station, usable_channels
 
 from ._units import OVERLOAD, WATTS, Signal, Units, positive_sequence
@@ -35,6 +44,8 @@ def check_powers(
         if len({current for _, current, _ in terminals}) == 1 and rating_mva:
             _check_rating(name, min(_usual(np.abs(va)) for *_, va in terminals) / 1e6, rating_mva, findings)
         for power in station.powers:
+            if name in units.per_unit and not (options.power_unit or power.name.unit):
+                continue
             ratios = {t[:2]: _ratio(power, values, rows, t[2], options.power_unit) for t in terminals}
             ratios = {terminal: ratio for terminal, ratio in ratios.items() if np.isfinite(ratio) and ratio}
             try:
@@ -43,6 +54,18 @@ def check_powers(
                 if not options.site_stations or not name or name.casefold() in options.site_stations:
                     raise
                 findings.warn(f"T{str(error)[1:]}")  # the site does not use this station
+    doubtful = findings.voltages_with_unknown_words - findings.voltages_of_known_reference
+    pairs = (
+        pair
+        for name, station in layout.stations.items()
+        for pair in station.pairs
+        if (name, pair.name.channel) in doubtful
+    )
+    if headers := listed(columns[pair.first].header for pair in pairs):
+        findings.warn(
+            f"A word in {headers} is not understood, and the voltage is taken to be to neutral: "
+            'set csv.voltage_reference to "phase" or "line"'
+        )
 
 
 def _terminals(station: StationColumns, phasors: Mapping[Pair, Signal]) -> list[Terminal]:
@@ -97,7 +120,7 @@ def _judge(header: str, ratios: Mapping[tuple[Pair, Pair], complex], units: Unit
     def at(size: float) -> list[tuple[Pair, Pair, complex]]:
         return [(v, i, ratio) for (v, i), ratio in ratios.items() if abs(abs(ratio) / size - 1) < SAME_SIZE]
 
-    if not ratios or any(voltage.name.station in units.per_unit for voltage, _ in ratios):
+    if not ratios:
         return
     nearest = min(ratios.values(), key=lambda ratio: abs(np.log(abs(ratio))))
     problem = f"the power in {header} is {abs(nearest):,.3g} times that of the voltage and the current beside it"
@@ -110,7 +133,8 @@ def _judge(header: str, ratios: Mapping[tuple[Pair, Pair], complex], units: Unit
                 "it: check the sign of Q, csv.angle_unit, and that both are of one phase or sequence"
             )
         return
-    is_alone = len({current for _, current in ratios}) == 1  # else the power may be another current's
+    # Beside several currents the power may be another one's; and a voltage in per unit has no reference.
+    is_alone = len({current for _, current in ratios}) == 1 and next(iter(ratios))[0].name.station not in units.per_unit
     overrule = "or, if that column is something else, list it in csv.ignore_columns"
     for size, reference in ((3**-0.5, "line"), (3**0.5, "phase")):
         for voltage, _, _ in at(size) if is_alone else ():
@@ -124,4 +148,4 @@ def _judge(header: str, ratios: Mapping[tuple[Pair, Pair], complex], units: Unit
     if at(1 / 3):
         findings.remark(f"The power in {header} is one phase's, and agrees with the voltage and the current")
     else:
-        findings.warn(f"T{problem[1:]}: check their units and ratios; {overrule}")
+        findings.warn(f"T{problem[1:]}: check their units, bases and ratios; {overrule}")

@@ -15,6 +15,7 @@ from ._time import DATE, is_time
 MAX_TITLE_LINES, ROWS_COMPARED = 200, 5
 DELIMITERS = "\t;|,"  # of two that fit equally the first counts, since commas also stand in names and numbers
 BLANKS = " "  # as a delimiter: any run of them
+_OF_A_PHASOR = "magnitude", "angle", "real", "imaginary", "active", "reactive"
 _JSIS_TYPE = re.compile(r"([VI])(?:P|([ABC]))?([MA])")
 _PHASE = re.compile(r"phase[ _]?([abc])\b", re.IGNORECASE)
 _MOMENT = re.compile(rf".*\d:\d\d:\d\d.*|({DATE}[T\s,_]*)?\d\d?:\d\d(\D.*)?|{DATE}")
@@ -80,7 +81,8 @@ class CsvHeader:
     def _parted_by_blanks(self, line: str, at: int) -> list[str]:
         """The cells, if blanks give as many as the data has. A name may have single blanks, or a unit after one."""
         rows = (self._row(at + k) for k in range(1, ROWS_COMPARED + 1))
-        data = next((cells for row in rows if not re.search(r"[;|]|,\s", row) and _is_data(cells := row.split())), None)
+        parted = (row.split() for row in rows if not re.search(r"[;|]|,\s|\S\t\S", row))
+        data = next(filter(_is_data, parted), None)
         if data is None or len(data) < 3:
             return []
         has_date = any(re.fullmatch(DATE, cell) for cell in data)
@@ -158,7 +160,9 @@ class CsvHeader:
         for cell in cells:
             objects.append(printable(cell) or "".join(objects[-1:]))
         named = [meanings(column)[0] for column in self.columns]
-        counts = Counter(name for name, signal in zip(objects[1:], named[1:], strict=False) if signal.part)
+        counts = Counter(
+            name for name, signal in zip(objects[1:], named[1:], strict=False) if signal.part in _OF_A_PHASOR
+        )
         is_title = not any(cells[1:]) or any(_is_value(name) and not name.isdigit() for name in counts)
         if len(cells) != len(self.columns) or is_title or max(counts.values(), default=0) < 2:
             return

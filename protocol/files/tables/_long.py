@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swingwatch.protocol.files.columns import Column, NotARecordingError
+from swingwatch.protocol.files.columns import INVALID, Column, NotARecordingError, is_status, meanings
 from swingwatch.protocol.model import Name, ProtocolError, printable, rules_out, unit_named
 
-from ._cells import Table
+from ._cells import Batch, Table
 from ._clock import Clock
 from ._sheet import Rows, Sheet
 from ._sorter import Sorter
@@ -44,7 +44,7 @@ class LongSheet(Sheet):
 
     def __init__(self, table: Table, clock: Clock, keys: Keys, values: list[int], flags: list[int]) -> None:
         batch_bytes, self.statuses = table.context.batch_bytes, table.statuses
-        self._flags = flags
+        self._flags, self._status_tags = flags, dict[int, str]()  # columns that are a status, and keys that are
         self._table, self._keys, self._batch_cells = table, keys, batch_bytes // 8
         self._on_ratio = on_ratio = table.on_ratio
         table.on_ratio = lambda ratio: on_ratio(SORTING_RATIO * ratio)
@@ -79,32 +79,56 @@ class LongSheet(Sheet):
                 " ".join(cell for k, cell in zip(labels, cells, strict=False) if k in group)
                 for group in (keys.stations, keys.tags, keys.units)
             )
-            return known.setdefault((station, tag), (len(known), unit))[0] if tag or (station and not keys.tags) else -1
+            if not (tag or (station and not keys.tags)):
+                return -1
+            if (station, tag) not in known and len(self._values) == 1 and _is_status_tag(tag):
+                self._status_tags[len(known)] = tag
+            return known.setdefault((station, tag), (len(known), unit))[0]
 
         busiest = Counter[complex]()
         for batch in table.batches(sorted({*clock.columns, *labels, *self._values, *self._verdicts})):
             time_s = clock.read(batch)
             batch = batch.only(timed := np.flatnonzero(np.isfinite(time_s)))
             texts, which = batch.distinct(*labels)
+            self._check_keys(len(texts) if not keys.units else 0, labels[0])
             records = np.empty(len(timed), self._dtype)
             records["time_s"], records["key"] = time_s[timed], np.array(list(map(number, texts)), np.int32)[which]
             for at, k in enumerate(self._values):
-                records["values"][:, at] = table.stat_words(batch, k) if k in self._flags else table.numbers(batch, k)
+                records["values"][:, at] = self._read_values(batch, k, records["key"])
             for k in self._verdicts:
                 is_bad = rules_out(np.nan_to_num(table.stat_words(batch, k)).astype(np.uint16))
                 records["values"][is_bad] = _BAD
                 self.statuses.report(table.headers[k], is_bad.sum() / max(1, len(is_bad)))
-            if len(known) > MAX_KEYS:
-                raise ProtocolError(
-                    f"column {table.headers[labels[0]]!r} names more PMUs or tags than the limit of {MAX_KEYS:,}: "
-                    "export fewer to a file; or, if it names none, set csv.tag_column or csv.station_column"
-                )
+            self._check_keys(len(known), labels[0])
             records = records[records["key"] >= 0]
             _check_limit(records, busiest)
             self._sorter.add(records)
         if not self._sorter.count:
             raise NotARecordingError("there is a header but no rows of data")
         return [(station, tag, unit) for (station, tag), (_, unit) in known.items()]
+
+    def _check_keys(self, count: int, column: int) -> None:
+        if count > MAX_KEYS:
+            raise ProtocolError(
+                f"column {self._table.headers[column]!r} names more PMUs or tags than the limit of {MAX_KEYS:,}: "
+                "export fewer to a file; or, if it names none, set csv.tag_column or csv.station_column"
+            )
+
+    def _read_values(self, batch: Batch, column: int, keys: NDArray[np.int32]) -> NDArray[np.float64]:
+        """Numbers; but STAT words for a column or a tag that is a status, whose cells may be words or hexadecimal."""
+        if column in self._flags:
+            return self._table.stat_words(batch, column)
+        of_status, values = np.isin(keys, list(self._status_tags)), np.empty(len(keys))
+        if not of_status.any():
+            return self._table.numbers(batch, column)
+        own = Batch(batch.lines, {column: batch.columns[column]})
+        values[~of_status] = self._table.numbers(own.only(np.flatnonzero(~of_status)), column)
+        rows = np.flatnonzero(of_status)
+        rows = rows[np.argsort(keys[rows], kind="stable")]
+        for part in np.split(rows, 1 + np.flatnonzero(np.diff(keys[rows]))):
+            texts, which = own.only(part).distinct(column)
+            values[part] = self.statuses.words(self._status_tags[keys[part[0]]], texts)[which]
+        return values
 
     def rows(self, numbers: Collection[int], flags: Collection[int]) -> Iterator[Rows]:
         wanted, width = np.array([*numbers, *flags]), len(self._values)
@@ -121,8 +145,11 @@ class LongSheet(Sheet):
                 values = {int(k): cells[place, k % width] for k, place in zip(wanted, places, strict=True)}
                 for k in numbers:
                     values[k][values[k] == _BAD] = np.nan
-                for k in [k for k in flags if self._values[k % width] not in self._flags]:  # a tag that is a status
-                    values[k] = self.statuses.of_numbers(self.columns[k].header, values[k])
+                for k in flags:
+                    if k in self._status_tags or self._values[k % width] in self._flags:
+                        values[k][values[k] == _BAD] = INVALID
+                    else:
+                        values[k] = self.statuses.of_numbers(self.columns[k].header, values[k])
                 for k in flags if self._keys.tags else ():  # a historian stores a status only when it changes
                     held = np.r_[last_flags[k], values[k]]
                     values[k] = held[np.maximum.accumulate(np.arange(len(held)) * ~np.isnan(held))][1:]
@@ -149,6 +176,10 @@ class LongSheet(Sheet):
             held, records = records[whole:], records[:whole]
             records["time_s"] = snapped[:whole]
             yield grid.frames_per_s, records
+
+
+def _is_status_tag(tag: str) -> bool:
+    return is_status(tag, meanings(Column(tag))[0])
 
 
 def _check_limit(records: NDArray[Any], busiest: Counter[complex]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from swingwatch.protocol.files.columns import Findings, find_layout, listed, meanings
+from swingwatch.protocol.files.columns import Findings, find_layout, is_status, listed, meanings
 from swingwatch.protocol.model import ProtocolError
 
 from ._cells import Batch, Table
@@ -58,7 +58,11 @@ def sheet_of(table: Table) -> Sheet:
     values = sorted(k for k in signals - set(keys) if headers[k] not in options.ignore_columns)
     if unused := [headers[k] for k in others if k not in {*keys, *units, *values}]:
         table.context.findings.remark(f"Columns that are not understood, and not used: {listed(unused)}")
-    flags = [k for k in values if meanings(table.columns[k])[0].part in ("status", "valid")]
+    statuses = [k for k in values if meanings(table.columns[k])[0].part in ("status", "valid")]
+    flags = [k for k in statuses if is_status(headers[k], meanings(table.columns[k])[0])]
+    if breakers := [headers[k] for k in statuses if k not in flags]:
+        table.context.findings.remark(f"Statuses of switches are not used: {listed(breakers)}")
+        values = [k for k in values if k in flags or k not in statuses]
     are_stations = bool(layout) or (len(values) - len(flags) > 3 and not options.tag_column)
     stations = [
         k for k in keys if are_stations or headers[k] == options.station_column or _STATION.fullmatch(headers[k])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from swingwatch.protocol.files import Findings
+from swingwatch.protocol.model import reference_in
 from swingwatch.service.pipeline import STANDARD_KV, nearest_kv
 
 from ._terminals import Terminal
@@ -31,6 +32,9 @@ def level_lines(terminal: Terminal, planned_kv: float | None, findings: Findings
     value, measured = planned_kv or nearest_kv(kv), f"{kv:.4g} kV was measured, line to line"
     own, lower, higher = _level(kv), _level(kv / 3**0.5), _level(kv * 3**0.5)
     is_known = findings is not None and terminal.is_among(findings.voltages_of_known_reference, terminal.voltage)
+    if not findings and reference_in(terminal.voltage[0]) == "line":
+        warning = "Its name says line to line, and a stream's phasors are taken to be to neutral. Which are they?"
+        return [line("nominal_kv", planned_kv, measured), *comment(warning)]
     if planned_kv or (own and not findings):
         return [line("nominal_kv", value, measured)]
     if higher and (not own or higher.off_pu < own.off_pu) and not (lower and lower.off_pu < higher.off_pu):

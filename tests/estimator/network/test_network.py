@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -172,6 +173,16 @@ mpc.branch = [
 def test_a_damaged_end_of_a_section_is_not_read_past():
     with pytest.raises(NetworkError, match="the end of a section must begin with 0"):
         parse_raw(raw().replace("0\n0\n1,'1'", "0\nx0 / END OF FIXED SHUNT DATA\n1,'1'"))
+
+
+def test_a_large_network_is_reduced_in_blocks_up_to_a_limit(monkeypatch):
+    network = parse_raw(raw())
+    whole = reduced_laplacian(network, [1, 3])[0]
+    monkeypatch.setattr("swingwatch.estimator.network._network.SOLVED_AT_ONCE", 1)
+    assert reduced_laplacian(network, [1, 3])[0] == pytest.approx(whole)
+    large = replace(network, buses=dict.fromkeys(range(1, 80_001), network.buses[1]))
+    with pytest.raises(NetworkError, match="80,000 buses times 2,000 with generators is over the limit of 100,000,000"):
+        reduced_laplacian(large, range(1, 2001))
 
 
 def test_matpower():

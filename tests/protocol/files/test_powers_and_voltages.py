@@ -32,6 +32,8 @@ POWERS = {"ELM P (MW)": S.real / 1e6, "ELM Q (Mvar)": S.imag / 1e6}
                 "ELM V Mag (line to line)|ELM V Ang",
                 "ELM V Mag (V rms L-L)|ELM V Ang",
                 "ELM V1_LL Mag|ELM V1_LL Ang",
+                "ELM V L/L Mag|ELM V Ang",
+                "ELM V L\u2013L Mag|ELM V L\u2013L Ang",
                 "ELM V_PP Mag|ELM V_PP Ang",
                 "ELM Vph-ph Mag|ELM Vph-ph Ang",
                 "ELM V ph-ph Mag|ELM V ph-ph Ang",
@@ -60,7 +62,7 @@ def test_a_word_that_scales_the_voltage(tmp_path, names, size):
     found.assert_right()
 
 
-@pytest.mark.parametrize("station", ["LL", "PP 2", "Pikes Peak", "HILL", "V_AB"])
+@pytest.mark.parametrize("station", ["LL", "PP 2", "Pikes Peak", "HILL", "V_AB", "Pri", "KA-1"])
 def test_such_a_word_in_a_stations_name_changes_nothing(tmp_path, station):
     Read(saved(tmp_path, {name.replace("ELM", station): v for name, v in (VOLTS | AMPERES).items()})).assert_right()
 
@@ -108,6 +110,7 @@ def test_red_yellow_and_blue(tmp_path, name, letters):
         ("ELM P{} (MW)", "ELM Q{} (Mvar)", "abc"),
         ("ELM_P{}", "ELM_Q{}", "ABC"),
         ("ELM P_{}", "ELM Q_{}", "ABC"),
+        ("ELM P{}", "ELM Q{}", "RYB"),
         ("ELM MW_{}", "ELM MVAR_{}", "ABC"),
         ("ELM Active Power L{}", "ELM Reactive Power L{}", "123"),
         ("ELM {}-Phase MW", "ELM {}-Phase Mvar", "RYB"),
@@ -120,6 +123,21 @@ def test_the_powers_of_three_phases_add_up(tmp_path, active, reactive, phases, t
     for phase, share in zip(phases, (0.3e-6, 0.33e-6, 0.37e-6), strict=True):
         columns |= {active.format(phase): share * S.real, reactive.format(phase): share * S.imag}
     Read(saved(tmp_path, columns)).assert_right()
+
+
+@pytest.mark.parametrize("name", ["{} {}", "Phase{}{}", "Unit {} {}"])
+def test_powers_whose_label_is_a_phase_add_up(tmp_path, name):
+    columns = polar("V Mag", "V Ang", V)
+    for phase in "ABC":
+        columns |= {name.format(phase, "ActivePower"): S.real / 3e6, name.format(phase, "ReactivePower"): S.imag / 3e6}
+    Read(saved(tmp_path, columns)).assert_right()
+
+
+def test_an_unknown_word_of_the_voltage_alone_gets_a_warning_until_something_settles_it(tmp_path):
+    columns = polar("ELM Line Voltage Mag", "ELM Line Voltage Ang", V) | AMPERES
+    assert "'ELM Line Voltage Mag' is not understood" in Read(saved(tmp_path, columns)).warnings
+    assert not Read(tmp_path / "a.csv", states_reference=True).warnings
+    assert not Read(saved(tmp_path, columns | POWERS)).warnings
 
 
 def test_one_phases_power_is_not_taken_for_the_whole(tmp_path):

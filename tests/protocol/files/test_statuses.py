@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.tables import AMPERES, COUNT, VOLTS, Read, saved
+from support.tables import AMPERES, COUNT, TIMES, VOLTS, Read, saved
 from swingwatch.protocol import ProtocolError
 
 IS_BAD = np.arange(COUNT) % 10 == 3
@@ -79,3 +79,15 @@ def test_a_status_with_no_owner_gets_a_warning_and_a_key(tmp_path):
     assert "no owner among the stations" in read(tmp_path, "PMU7 Status", 0, 0x8000, TWO).warnings
     found = read(tmp_path, "PMU7 Status", 0, 0x8000, TWO, status_station={"PMU7 Status": "acme_oak"})
     assert (found.bad.sum(axis=0).tolist(), found.warnings) == ([0, IS_BAD.sum()], "")
+
+
+@pytest.mark.parametrize(
+    ("tag", "good", "bad"),
+    [("ELM locked", "true", "false"), ("ELM STAT", "0x0000", "0xC000"), ("ELM Status", "Good", "Bad")],
+)
+def test_a_tag_that_is_a_status_may_hold_words(tmp_path, tag, good, bad):
+    columns = VOLTS | AMPERES | {tag: np.where(IS_BAD, bad, good)}
+    rows = (f"{time},{name},{cells[k]}\n" for k, time in enumerate(TIMES) for name, cells in columns.items())
+    found = Read(saved(tmp_path, "Time,Tag,Value\n" + "".join(rows)))
+    found.assert_right()
+    assert found.bad[:, 0].tolist() == IS_BAD.tolist()

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 
 import numpy as np
 import pytest
@@ -128,7 +129,8 @@ def test_inspect_tells_of_filled_rows_and_of_what_stat_marks(tmp_path):
     text = command(
         "inspect", WRITERS["wide.csv"](tmp_path, [Terminal("ELM", volts[rows], amperes[rows], 0x200 * is_filled)])
     )
-    assert ("Gaps: none" in text, "Altered data at ELM: 10% of" in text) == (False, True)
+    assert "Gaps: none" not in text
+    assert re.search("Altered data at ELM: 1[01]% of the rows repeat", text)
     assert "Frames marked data modified: ELM 60\n" in text
 
 

@@ -45,6 +45,7 @@ def test_the_draft(name, keys, mw):
         ("two-pmus-status.cfg", ["Could serve for estimation: ACME_OAK\n", "marked invalid: ACME_ELM 90\n"]),
         ("long-gap.cfg", ["12:00:00.000Z to 2026-03-02T12:40:03", "Gaps: 1,"]),
         ("held.cfg", ["Gaps: no time is missing, but", "Altered data at ELM: 11% of"]),
+        ("relative-angles.cfg", ["Altered data at ELM: ", "(relative_angles)"]),
         ("time-code.cfg", ["T17:00:00"]),
         ("objects-row.csv", ["Could serve for estimation: ELM"]),
         ("mag-rms.cfg", ["Could serve for estimation: ELM"]),
