@@ -64,7 +64,7 @@ class _Mark:
 
 def unit_named(text: str) -> str:
     text = re.sub(r"(?i)(?<=.)[\s_,]*(rms|l-?n)$", "", text.strip())
-    if between_lines := re.fullmatch(r"(?i)(k?V)[\s_,]*(l-?l|p-?p|ph-ph|line.to.line)", text):
+    if between_lines := re.fullmatch(r"(?i)(k?V)[\s_,(]*(l-?l|p-?p|ph-ph|line.to.line)\)?", text):
         return unit_named(between_lines[1]) + BETWEEN_LINES
     return UNITS.get(text.lower().replace(" ", ""), text)
 

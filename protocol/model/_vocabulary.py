@@ -36,10 +36,10 @@ SCALARS: dict[str, Part] = _table(
     {
         "frequency": "f fq frq freq frequency frequenz fréquence frecuencia frequência",
         "rocof": "rocof dfdt df dt dfreq",
-        "status": "stat status flag flags sf qf quality qual invalid error",
+        "status": "stat status flag flags sf qf quality qual qualität calidad qualidade dq tq invalid error",
         "valid": "valid validity",
-        "active": "p pe pg pgen mw watts active wirkleistung",
-        "reactive": "q qe qg qgen mx mvar mvars var vars reactive blindleistung",
+        "active": "p pe pg pgen mw kw watts active activa ativa wirkleistung",
+        "reactive": "q qe qg qgen mx mvar mvars kvar var vars reactive réactive reactiva reativa blindleistung",
     }
 )
 PHASES: dict[str, Component] = _table({"a": "a an l1 r", "b": "b bn l2 s", "c": "c cn l3 t"})
@@ -51,7 +51,8 @@ MARKS: dict[str, Component] = (
 # Neither a phase nor a sequence, and so of no use: between two lines, or in the neutral.
 OTHER_MARKS = frozenset(("ab", "bc", "ca", "n"))
 PHASE_WORDS, SEQUENCE_WORDS = frozenset(("phase", "ph", "phs")), frozenset(("seq", "sequence"))
-FILLERS = frozenset(("phasor", "pm", "value", "power", "data", "word", "total")) | PHASE_WORDS | SEQUENCE_WORDS
+FILLERS = frozenset(("phasor", "pm", "value", "power", "potencia", "potência", "puissance", "data", "word", "total"))
+FILLERS |= PHASE_WORDS | SEQUENCE_WORDS
 BETWEEN_LINES = " L-L"  # after the unit of a line-to-line voltage
 UNITS: dict[str, str] = _table(
     {

@@ -18,7 +18,7 @@ from ._options import (
     site_options,
 )
 from ._pairs import Pair
-from ._status import INVALID, StatusReader
+from ._status import INVALID, StatusReader, are_verdicts
 
 __all__ = [
     "DEFAULT_STATION",
@@ -38,6 +38,7 @@ __all__ = [
     "StatusReader",
     "UnknownColumnsError",
     "Values",
+    "are_verdicts",
     "find_layout",
     "guess_phasors",
     "is_status",

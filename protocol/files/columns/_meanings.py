@@ -27,9 +27,11 @@ _NOT_MEASURED = re.compile(
 )
 _PHASE_OF_A_POWER = re.compile(
     r"(?<![a-z])ph(?:ase)?[ _-]?(?P<a>l?[123]|[abcrsty])(?![a-z\d])|(?<![a-z])(?P<b>[abcrsty])[ _-]ph(?:ase)?(?![a-z])"
-    r"|(?<![a-z])(?P<kept>[pq]|mw|mvar|mx|power|watts|vars)[ _.]?(?P<c>l[123]|[abcry])n?(?![a-z\d])",
+    r"|(?<![a-z\d])(?P<one>single|per|1)[ _-]?ph(?:ase)?(?![a-z])"
+    r"|(?<![a-z])(?P<kept>[pq]|[mk]w|[mk]var|mx|power|watts|vars)[ _.]?(?P<c>l[123]|[abcr-wy])n?(?![a-z\d])",
     re.IGNORECASE,
 )
+_PHASES_ONLY_AS_THREE = "RST", "UVW", "RWB"  # alone, Pt is a total and PV a solar plant
 _OTHER_PHASE_LETTERS = "RYB", "RWB", "ryb", "rwb"
 
 
@@ -44,11 +46,12 @@ def read_meanings(columns: Sequence[Column], options: SiteCsvOptions) -> Meaning
     found = {k: _with_former(meanings(c, stations), c, options.site_stations) for k, c in own.items()}
     found |= dict(_phases_by_other_letters(own, stations))
     voltages = {name.station.casefold() for names in found.values() for name in names if name.quantity == "voltage"}
+    headers = {column.header.upper() for column in own.values()}
     for k, column in own.items():
         first = found[k][0]
         if first.part in (*_POWERS, "frequency") and _NOT_MEASURED.search(split_unit(column.header)[0][-20:]):
             found[k] = [Name()]
-        elif not first.quantity and (phase := _power_of_a_phase(column)):
+        elif not first.quantity and (phase := _power_of_a_phase(column, headers)):
             # The phase's words may be part of a station's name, which has a voltage of its own.
             is_a_station = phase[0].station != first.station and first.station.casefold() in voltages
             found[k] = found[k] if is_a_station else phase
@@ -104,6 +107,8 @@ def _unit_that_fits(unit: str, name: Name) -> str:
 def _placed(name: Name, stated: Name) -> Name:
     """What follows the known words is the station, unless one came before them."""
     channel = "I" if name.part in _POWERS else name.channel + stated.suffix
+    if name.part == "status" and not name.station and name.unit.lower() not in ("", "hex", "dec", "-"):
+        name = replace(name, suffix=name.suffix or name.unit)  # as in STAT (ELM)
     if name.station and name.suffix:
         channel = f"{channel} {name.suffix}"
     return replace(name, station=f"{stated.station} {name.station or name.suffix}".strip(), channel=channel, suffix="")
@@ -120,13 +125,17 @@ def _with_former(names: list[Name], column: Column, site_stations: Container[str
     return [*names, former]
 
 
-def _power_of_a_phase(column: Column) -> list[Name]:
-    """Its channel is I, a slash and the phase, until the three are added up."""
+def _power_of_a_phase(column: Column, headers: Container[str]) -> list[Name]:
+    """Its channel is I, a slash and the phase, until the three are added up. `headers` are in capitals."""
     if len(column.header) > LONGEST_NAME or not (mark := _PHASE_OF_A_POWER.search(column.header)):
         return []
+    phase = (mark["a"] or mark["b"] or mark["c"] or mark["one"]).upper()
+    if mark["c"] and phase in "STUVW":
+        start, end = column.header[: mark.start("c")].upper(), column.header[mark.end("c") :].upper()
+        if not any(all(start + letter + end in headers for letter in trio) for trio in _PHASES_ONLY_AS_THREE):
+            return []
     rest = column.header[: mark.start()] + (mark["kept"] or "") + column.header[mark.end() :]
     name = meanings(replace(column, header=re.sub(r"^[\s_]+|[\s_]+(?=[\s_]|$)", "", rest)))[0]
-    phase = (mark["a"] or mark["b"] or mark["c"]).upper()
     return [replace(name, channel=f"{name.channel}/{phase}")] if name.part in _POWERS else []
 
 

@@ -31,9 +31,12 @@ def qualified(pairs: list[Pair], station: str, columns: Sequence[Column], findin
         # Without a current beside it, a word of the voltage's own has gone into the station's name.
         text = header if all(other.name.quantity == "voltage" for other in pairs) else texts[pair.first]
         reference = "line" if pair.name.unit.endswith(BETWEEN_LINES) else reference_in(text) if is_voltage else None
-        found.append(
-            replace(pair, reference=reference, is_peak=is_peak(texts[pair.first]) or station.lower() == "peak")
+        peak = is_peak(texts[pair.first]) or bool(
+            re.match(r"(?i)peak[ _]?(v|i|volt[a-z]*|curr[a-z]*)(?![a-z])", header)
         )
+        found.append(replace(pair, reference=reference, is_peak=peak or station.lower() == "peak"))
+        if re.search(r"(?i)[ _]peak$", station):
+            findings.remark(f"The last word of {station!r} is taken as part of its name, and the values as rms")
         words = {word.casefold() for word in unknown_words(pair.name.channel)}
         if is_voltage and not pair.is_mapped and words - _PLACES - of_currents:
             findings.voltages_with_unknown_words.add((station, pair.name.channel))

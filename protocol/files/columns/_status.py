@@ -14,19 +14,25 @@ from ._options import CsvOptions, StatusFormat
 
 INVALID = 0x8000
 OPC_GOOD = 192
-_GOOD_WORDS = re.compile(r"good|ok|valid|normal|healthy|locked|(in.?)?sync(ed|hroni[sz]ed)?$|no[ _]?(err|fault)", re.I)
+_GOOD_WORDS = re.compile(
+    r"good|ok|pass|valid|normal|healthy|locked|(in.?)?sync(ed|hroni[sz]ed)?$|no[ _]?(err|fault)", re.I
+)
 _BAD_WORDS = re.compile(
     r"bad|invalid|err|fail|fault|suspect|question|uncertain|missing|stale|unlock|unsync|not? |nok|lost|timeout|test"
     r"|substitut|interpol|estimat|replac|manual|frozen|holdover",
     re.IGNORECASE,
 )
+_NO_FAULT = re.compile(r"not?[ _]?(err|fault|limit)", re.IGNORECASE)  # as in OPC's "Good, not limited"
 _NO_VALUE = re.compile(r"\W*(n/?a|nan|null|none|nil)?\W*", re.IGNORECASE)
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "on", "wahr", "vrai", "verdadero", "verdadeiro"), 1.0)
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "off", "falsch", "faux", "falso"), 0.0)
 # Only hexadecimal has a prefix, letters or padding. Nor is a round thousand a likely set of bits in decimal.
 _SURELY_HEX = re.compile(r"0x[\da-f]+|[\da-f]+h|(?=.*\d)(?=.*[a-f])[\da-f]{1,8}|f{4}|0\d{3}|[1-9]000", re.IGNORECASE)
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([,.\s'\u2019]\d{3})+(?<![,.]000)")  # as a spreadsheet shows 32,768
-_QUALITY = re.compile(r"(qual(ity)?|qf)[\W_]*(flags?|code)?$", re.IGNORECASE)
+_BINARY = re.compile(r"(0b)?[01]{16}")
+_QUALITY = re.compile(r"(qual(ity|ität|idade)?|calidad|qf|[dt]q)[\W_]*(flags?|code)?$", re.IGNORECASE)
+_SAYS_WHICH_CODE = re.compile(r"stat(?![a-z])|time|clock|tq", re.IGNORECASE)
+_TRIGGER_REASONS = 16  # STAT's lowest bits, which mean nothing while the bit for a trigger is clear
 _ABOUT_THE_CLOCK = re.compile(r"lock|sync", re.IGNORECASE)
 _IF_MISREAD = "; if it is not their status, list it in csv.ignore_columns"
 _AS_READ: dict[StatusFormat, str] = {
@@ -47,6 +53,7 @@ class _StatusColumn:
     is_given: bool  # by the user, so that the cells cannot change it
     seen: set[str] = field(default_factory=set)  # the kinds of its cells: such as "0", "1", "number" or "word"
     unknown: dict[str, None] = field(default_factory=dict)
+    codes: dict[str, None] = field(default_factory=dict)  # numbers that are good as read, and may be another code's
     explanation: str = ""  # of the first cell that rules its row out
 
 
@@ -63,9 +70,9 @@ class StatusReader:
         """A word for each of a batch's different cells, or NaN where a cell says nothing."""
         column = self._columns.get(header) or self._columns.setdefault(header, self._new_column(header))
         if not column.is_given and column.format == "decimal":
-            if any(map(_SURELY_HEX.fullmatch, cells)):
+            if re.search(r"(?i)(?<![a-z])hex", header) or any(map(_SURELY_HEX.fullmatch, cells)):
                 column.format = "hex"
-            elif _QUALITY.search(header) and any(_number(cell, "decimal") == OPC_GOOD for cell in cells):
+            if _QUALITY.search(header) and any(OPC_GOOD <= _number(cell, column.format) < 256 for cell in cells):
                 column.format = "opc"
         words = np.array([self._word(column, cell) for cell in cells], np.float64)
         if "measurement" in column.seen:
@@ -102,9 +109,9 @@ class StatusReader:
         bad = SYNC_LOST if _ABOUT_THE_CLOCK.search(column.header.rpartition(" ")[2]) else INVALID
         if _NO_VALUE.fullmatch(cell):
             return np.nan
-        if (is_good := _GOOD_WORDS.match(cell)) or _BAD_WORDS.search(cell):
+        if (good := _GOOD_WORDS.match(cell)) or _BAD_WORDS.search(cell):
             column.seen.add("word")
-            return 0 if is_good else bad
+            return 0 if good and not _BAD_WORDS.search(_NO_FAULT.sub("", cell[good.end() :])) else bad
         number = _number(cell, column.format)
         if np.isnan(number) and cell.lower() in _TRUTHS:
             number = _TRUTHS[cell.lower()]
@@ -125,10 +132,15 @@ class StatusReader:
         word = word & 0xFFFF if -(2**15) <= word < 0 else word  # stored as a signed number
         if word < 256 and column.format == "opc":
             return INVALID * (word < OPC_GOOD)
-        if word < 256 and _QUALITY.search(column.header):  # FRACSEC's code for the clock's quality
-            return SYNC_LOST * (WORST_CLOCK_QUALITY < word < 16)
-        # openPDC puts its own verdicts above the PMU's sixteen bits, and the clock's quality above those.
-        return word & 0xFFFF | INVALID * (word >> 16 & 0xFF > 0) | SYNC_LOST * (word >> 24 & 15 > WORST_CLOCK_QUALITY)
+        is_quality = word < 256 and _QUALITY.search(column.header)  # FRACSEC's code for the clock's quality
+        if is_quality and WORST_CLOCK_QUALITY < word < 16:
+            return SYNC_LOST
+        if 0 < word < (256 if is_quality else _TRIGGER_REASONS) and not _SAYS_WHICH_CODE.search(column.header):
+            column.codes[cell] = None
+        # openPDC puts its own verdicts above the PMU's sixteen bits, and the clock's quality above those. The top two
+        # bits are OPC UA's for bad and uncertain.
+        verdicts = INVALID * (word & 0xC0FF0000 > 0) | SYNC_LOST * (word >> 24 & 15 > WORST_CLOCK_QUALITY)
+        return 0 if is_quality else word & 0xFFFF | verdicts
 
     def _refuse_if_unclear(self, column: _StatusColumn) -> None:
         header, unknown = column.header, column.unknown
@@ -139,6 +151,15 @@ class StatusReader:
                 'good: set csv.status_format to "true_is_good" or "true_is_bad", or to "decimal" if it is a STAT '
                 "word; or list it in csv.ignore_columns"
             )
+        if is_plain_word and column.codes and column.format == "decimal":
+            problem = f"holds {listed(column.codes)}, which may be a code of its own"
+            remedy = 'set csv.status_format to "true_is_bad" if only 0 is good, to "true_is_good" if only 0 is bad, '
+            remedy += 'or to "decimal" if it is C37.118\'s'
+            if "0" in column.seen or len(column.codes) > 1:
+                raise ProtocolError(
+                    f"the status column {header!r} {problem}: {remedy}; or list it in csv.ignore_columns"
+                )
+            self._findings.warn(f"The status column {header!r} {problem}, and is taken as good: {remedy}")
         if unknown and "word" not in column.seen:
             if len(unknown) + len(column.seen) > 1:
                 raise ProtocolError(
@@ -160,12 +181,19 @@ class StatusReader:
         return f", such as with {cell!r}, read as {_AS_READ[column.format]}; {remedy}"
 
 
+def are_verdicts(cells: Sequence[str]) -> bool:
+    """Whether a column's cells show it to be a status, whatever its name."""
+    return any(re.fullmatch(r"(?i)good|bad|(in)?valid|(un)?locked|pass", cell) for cell in cells)
+
+
 def _number(cell: str, written_as: StatusFormat) -> float:
     """NaN if it is none. The last mark in a decimal number is its decimal mark."""
     if _GROUPED.fullmatch(cell):
         cell = re.sub(r"[^\d-]", "", cell)
     try:
-        if written_as == "hex":
+        if _BINARY.fullmatch(cell):
+            return float(int(cell, 2))
+        if written_as == "hex" or cell[:2].lower() == "0x":
             return float(int(re.sub(r"[.,]0*$|[hH]$", "", cell), 16) % 2**32)
         return float(re.sub(r"[\s'\u2019]|[,.](?=.*[,.])", "", cell).replace(",", "."))
     except ValueError:

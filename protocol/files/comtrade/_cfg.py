@@ -9,7 +9,7 @@ from datetime import UTC, tzinfo
 
 from swingwatch.protocol.files.columns import Column, CsvOptions
 from swingwatch.protocol.files.tables import ZONE_REMEDY, check_width, given_zone, parse_time, zone_named
-from swingwatch.protocol.model import Component, Name, Part, ProtocolError, printable, unit_named
+from swingwatch.protocol.model import Component, Name, Part, ProtocolError, printable, reference_in, unit_named
 
 SAMPLE_TYPES = {"ASCII": None, "BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 # A phasor's phase id is its phase and then its part. openHistorian writes P for every phase, so P says nothing.
@@ -27,6 +27,7 @@ class Analog:
     column: Column
     gain: float  # to primary values
     offset: float
+    unknown_phase_id: str = ""
 
 
 @dataclass(frozen=True)
@@ -174,8 +175,10 @@ def _with_phases(channels: list[tuple[Analog, str]]) -> list[Analog]:
         component = "c" if phase == "b" and ids & {"y", "ym"} else component  # red, yellow and blue
         shares_name = uses[column.header, column.stated.unit, part] > 1
         stated = replace(column.stated, part=part, component=component, suffix=phase.upper() * shares_name)
-        description = f"phases {phase}" if _TWO_LINES.fullmatch(phase) else ""
-        analogs.append(replace(analog, column=replace(column, stated=stated, description=description)))
+        description = f"phases {phase}" if _TWO_LINES.fullmatch(phase) or reference_in(phase) else ""
+        is_known = description or part or len(phase) < 2 or re.fullmatch(r"l[123]|[abc][ng]", phase)
+        column = replace(column, stated=stated, description=description)
+        analogs.append(replace(analog, column=column, unknown_phase_id="" if is_known else phase.upper()))
     return analogs
 
 

@@ -47,6 +47,8 @@ class ComtradeSheet(Sheet):
                 f"this is a point-on-wave record: the waveform itself{rate}, as a fault recorder keeps it, and not "
                 "phasors. Export a minute or more of synchrophasors instead"
             )
+        if unknown := [analog.unknown_phase_id for analog in self._cfg.analogs if analog.unknown_phase_id]:
+            context.findings.remark(f"Phase ids that are not understood, and not used: {listed(unknown)}")
         self._words = self._add_status_columns()
 
     def _add_status_columns(self) -> dict[int, dict[int, int]]:
@@ -54,7 +56,7 @@ class ComtradeSheet(Sheet):
         words: dict[Column, dict[int, int]] = defaultdict(dict)
         status, unused = Name(part="status"), list[str]()
         for channel, digital in enumerate(self._cfg.digitals):
-            owner, last = re.split(r"[:_ ]?(?=[^:_ ]*$)", digital.name, maxsplit=1)
+            owner, last = re.split(r"[:_ .-]?(?=[^:_ .-]*$)", digital.name, maxsplit=1)
             stat = Column(f"{owner} STAT".strip(), replace(status, station=owner), device=digital.circuit)
             if clock := re.search(rf"{CLOCK_BITS}([0-3])$", digital.name):
                 words[Column(CLOCK_BITS, status)][channel] = int(clock[1])

@@ -27,6 +27,7 @@ VOLTS, AMPERES, WATTS = (
 SMALLEST_VOLTS, LARGEST_PU_VOLTS, LARGEST_VOLTS = 700.0, 2.0, 2e6
 # Beside a voltage in per unit, a number up to the first is per unit too, and one from the second on is not.
 PU_POWERS, PU_CURRENTS = (2.0, 100.0), (20.0, 100.0)
+SMALLEST_PU_POWER = 0.05  # less is an idle unit's, in either unit
 LARGEST_MW, SMALLEST_W = 1e4, 2e6  # between them a power could be in kW or in W
 SMALLEST_UNIT_VA = 2e6  # the largest unit's kA, read as A, give less
 OVERLOAD = 1.2  # of a rating: more is no unit's output
@@ -97,7 +98,10 @@ class Units:
             ways = usable_channels(Station(name, 0, tuple(pair.phasor for pair in own.values()), None), "voltage")
             ways = ways or [(channel,) for channel, pair in own.items() if pair.reference != "two lines"]
             if not ways and any(pair.name.part == "active" for pair in station.pairs):
-                raise ProtocolError(f"{name or 'the file'} has P and Q, and no voltage's magnitude and angle with them")
+                raise ProtocolError(
+                    f"{name or 'the file'} has P and Q, and no voltage's magnitude and angle was recognised with them: "
+                    "name its columns under [[csv.phasor]], or list P and Q in csv.ignore_columns"
+                )
             voltages[name] = [own[channel] for way in ways[:1] for channel in way]
         return voltages
 
@@ -226,6 +230,8 @@ class Units:
                     f"Each phase's power in pu, as in {self._header(pair)}, is taken to be of csv.base_mva"
                 )
             return 1e6 * self.base(pair, "base_mva")
+        if not unit and self._options.base_mva and SMALLEST_PU_POWER < peak <= PU_POWERS[0]:
+            raise ProtocolError(f"column {self._header(pair)} could be in MW or in pu: set csv.power_unit")
         if not unit and LARGEST_MW < peak < SMALLEST_W:
             raise ProtocolError(f"column {self._header(pair)} could be in W or kW: set csv.power_unit")
         return self._factor(pair.first, unit or ("MW" if peak <= LARGEST_MW else "W"), WATTS, "power_unit")

@@ -61,7 +61,8 @@ class Table(ABC):
     columns: list[Column]
     row_word = "line"
     decimal_mark: str | None = None
-    station = zone = ""  # as its title gives them
+    station = ""  # as its title gives it
+    titles: Sequence[str] = ()  # the lines above the header
 
     def __init__(self, context: ReadContext) -> None:
         self.context, self.on_ratio = context, context.on_ratio

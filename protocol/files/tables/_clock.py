@@ -13,18 +13,14 @@ from swingwatch.protocol.files.columns import NotARecordingError
 from swingwatch.protocol.model import ProtocolError, split_unit
 
 from ._cells import Batch, Table
-from ._time import DATE, AmbiguousDateError, is_time, midnight_s, numeric_scale, parse_time, to_utc, zone_named
+from ._time import DATE, AmbiguousDateError, is_time, midnight_s, numeric_scale, parse_time, to_utc
+from ._zone import preference, zone_columns, zone_of
 
 LAST_TIME_S = 2**32  # in 2106, where C37.118 ends
-ZONE_REMEDY = 'set csv.time_zone to an offset, such as "-05:00", or to a place, such as "Europe/Oslo"'
+FIRST_SECONDS_FROM_1900 = 3.4e9  # as Unix time, in 2077
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 TIME_BASES = (1, 10**3, 10**6, 10**7, 2**24, 10**9)
 _FRACTION = re.compile(r"frac(tion)?[\s_]*(of[\s_]*)?(sec(ond)?)?|fos|[mµun]s(ec)?|(milli|micro|nano)s(econds?)?", re.I)
-_ZONE_IN_A_NAME = re.compile(
-    r"(?<![A-Za-z])((?i:UTC|GMT)\s*[+-]\d[\d:h]*|[+-]\d\d:?\d\d|(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific"
-    r"|US|Canada)/[\w/-]+|(?i:[CEW]ES?T|[ECMP][SDP]T|[BIJK]ST|A[ECW][SD]T|NZ[SD]T|SAST|MES?Z|MSK|BRT|local))(?![A-Za-z])"
-)
-_ZONE_COLUMN = re.compile(r"time[\s_]*zone|tz|(utc|gmt|tz)[\s_]*offset", re.IGNORECASE)
 
 
 class Clock:
@@ -37,8 +33,9 @@ class Clock:
         self._times = self._find_columns(table.context.options.time_column)
         self._fractions = [k for k, header in enumerate(table.headers) if _FRACTION.fullmatch(header)][:1]
         self._time_base: float | None = None
-        named = [k for k, header in enumerate(table.headers) if _ZONE_COLUMN.fullmatch(header)][:1]
-        self._zones_in_cells = [text for k in named for text in table.head([k]).distinct(k)[0] if text][:3]
+        self._is_unpadded: bool | None = None
+        self.zone_columns = zone_columns(table.headers)
+        self._zones_in_cells = [text for k in self.zone_columns for text in table.head([k]).distinct(k)[0] if text][:3]
         self.columns = self._times + [k for k in self._fractions if k not in self._times]
 
     def _find_columns(self, named: str | None) -> list[int]:
@@ -48,7 +45,7 @@ class Clock:
                 raise NotARecordingError(f"csv.time_column: there is no column {named!r}")
             return [headers.index(named)]
         found = [k for k, header in enumerate(headers) if is_time(header, or_start=not self._is_recording)]
-        found.sort(key=lambda k: bool(_ZONE_IN_A_NAME.search(headers[k])))  # UTC before local time
+        found.sort(key=lambda k: preference(headers[k]))
         if found:
             head = self._table.head(found[:2])
             clocked = [k for k in found[:2] if _has_clock(head, k)]
@@ -71,20 +68,7 @@ class Clock:
 
     @cached_property
     def _zone(self) -> tzinfo:
-        """Of times that state none: the user's, or that in the column's name, the title or a column of its own."""
-        table, header = self._table, " ".join(self._table.headers[k] for k in self._times)
-        if given := table.context.options.time_zone:
-            return given_zone(given)
-        stated = [*_ZONE_IN_A_NAME.findall(f"{header} {table.columns[self._times[-1]].stated.unit}"), table.zone]
-        text = next(filter(None, [*stated, " and ".join(self._zones_in_cells)]), "UTC")
-        if text.lower() != "local" and re.search(r"(?i)(?<![a-z])(utc|gmt)(?!\s*[+-])", header):
-            return UTC
-        if text.lower() == "local" and self._is_recording:
-            table.context.findings.warn(f"The local times in {header!r} are taken as UTC: set csv.time_zone")
-            return UTC
-        if (zone := zone_named(text)) is None:
-            raise ProtocolError(f"the times in {header!r} are in {text!r}, which is not a clear zone: {ZONE_REMEDY}")
-        return zone
+        return zone_of(self._table, self._times, self._zones_in_cells)
 
     def _in_utc(self, wall_s: NDArray[np.float64]) -> NDArray[np.float64]:
         return wall_s if self._zone == UTC else to_utc(wall_s, self._zone)
@@ -107,6 +91,7 @@ class Clock:
         return time_s
 
     def _from_text(self, batch: Batch) -> NDArray[np.float64]:
+        batch = self._with_whole_milliseconds(batch)
         for zone in (None, "UTC") if len(self._times) == 1 else ():
             try:  # ISO 8601, in bulk
                 stamps = pc.cast(batch.text(self._times[0]), pa.timestamp("ns", zone))
@@ -126,6 +111,20 @@ class Clock:
                 raise ProtocolError(f"{self._table.row_word} {batch.lines[which == k][0]}: {problem}") from None
         return time_s[which]
 
+    def _with_whole_milliseconds(self, batch: Batch) -> Batch:
+        """Some write 33 ms as 00.33. It shows in a 00.100, whose zeros were kept, with no 00.033 beside it."""
+        column = self._times[-1]
+        if self._is_unpadded is None:
+            text = " ".join(batch.first(2000).text(column).to_pylist())
+            fractions = set(re.findall(r":\d\d:\d\d[.,:](\d+)", text))
+            self._is_unpadded = {len(f) for f in fractions} >= {2, 3} and "100" in fractions
+            self._is_unpadded &= not any(f[0] == "0" and int(f) for f in fractions)
+        if not self._is_unpadded:
+            return batch
+        cells = pc.replace_substring_regex(batch.text(column), r"(:\d\d:\d\d)[.,:](\d)", r"\1.00\2")
+        cells = pc.replace_substring_regex(cells, r"(:\d\d\.)0*(\d{3})", r"\1\2")
+        return Batch(batch.lines, batch.columns | {column: cells})
+
     def _from_numbers(self, batch: Batch) -> NDArray[np.float64]:
         column = self._table.columns[self._times[-1]]
         times = self._table.numbers(batch, self._times[-1])
@@ -135,6 +134,11 @@ class Clock:
                 raise ProtocolError(f"column {column.header!r} holds too few times")
             in_name = split_unit(column.header)[1] or re.split(r"[\s_]", column.header)[-1]
             a, b = numeric_scale(known, column.stated.unit or in_name, is_recording=self._is_recording)
+            if a * known[0] + b > FIRST_SECONDS_FROM_1900:
+                self._table.context.findings.warn(
+                    f"The times in {column.header!r} are taken to count from 1970, which puts them after 2076. "
+                    "LabVIEW counts from 1904, and NTP from 1900"
+                )
             self._scale = a, b + (self._start_s(column.description) if a * known[0] + b < 1e8 else 0)
         time_s = self._scale[0] * times + self._scale[1]
         return self._in_utc(time_s) if self._scale[0] == 86400 else time_s  # only a spreadsheet's days are local
@@ -149,12 +153,6 @@ class Clock:
             raise
         except (ValueError, OverflowError):
             return 0.0
-
-
-def given_zone(text: str) -> tzinfo:
-    if (zone := zone_named(text)) is None:
-        raise ProtocolError(f"{text!r} is not a known time zone: {ZONE_REMEDY}")
-    return zone
 
 
 def _is_typed(cells: pa.Array) -> bool:

@@ -28,7 +28,7 @@ class CsvTable(Table):
         super().__init__(context)
         self._text, self._ratio, self._line = text, ratio, 0
         self._top = top = CsvHeader(self._read_line, context)
-        self.columns, self.station, self.zone = top.columns, top.station, top.zone
+        self.columns, self.station, self.titles = top.columns, top.station, top.titles
         self._unread, self._delimiter = top.unread, "\t" if top.delimiter == BLANKS else top.delimiter
         # PMU Connection Tester writes STAT in hexadecimal, with no sign of it but its own layout.
         if self.headers[-1] == "EOF" or any(re.search(r" Voltage\d+ Angle ", header) for header in self.headers):

@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from swingwatch.protocol.files.columns import Column, NotARecordingError, meanings
-from swingwatch.protocol.model import LETTERS, UNITS, Name, printable, read_column, unit_named
+from swingwatch.protocol.model import LETTERS, UNITS, Name, printable, read_column, reference_in, unit_named
 
 from ._sheet import ReadContext, check_width
 from ._time import DATE, is_time
+from ._zone import is_zone_title
 
 MAX_TITLE_LINES, ROWS_COMPARED = 200, 5
 DELIMITERS = "\t;|,"  # of two that fit equally the first counts, since commas also stand in names and numbers
@@ -23,7 +24,6 @@ _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
 _STATION_TITLE = re.compile(
     r"\W*(?:terminal|(?:sub)?station|pmu|device)(?:[ _]name)?\s*[:=]\W*(\w[^,;\t|\"]*)\W*", re.I
 )
-_ZONE_TITLE = re.compile(r"\W*time[ _]?zone\s*[:=,;\t|][\s,;|\"]*([^,;\t|\"]+)\W*", re.IGNORECASE)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -47,10 +47,15 @@ class CsvHeader:
         self.joins_date_and_time = False  # whether blanks part the cells, and one also stands inside each time
         headers, titles = self._find_header()
         check_width(len(headers), "columns")
-        self.station, self.zone = (_stated_in(titles, pattern) for pattern in (_STATION_TITLE, _ZONE_TITLE))
+        self.station, self.titles = _station_in(titles), titles
         self.columns = self._describe(headers)
         if titles and context.is_recording:
             self._take_objects(split_cells(titles[-1], self.delimiter))
+        if not context.options.states_reference and any(reference_in(line[:1000]) == "line" for line in titles):
+            context.findings.warn(
+                "A line above the header says line to line, and only the columns' own names are followed: "
+                'set csv.voltage_reference to "phase" or "line"'
+            )
 
     def _row(self, at: int) -> str:
         """One of the rows still unread, not counting the empty ones."""
@@ -99,7 +104,7 @@ class CsvHeader:
         for at in range(MAX_TITLE_LINES):
             self.delimiter, cells = self._cells(at)
             timed = named in cells if named else any(is_time(cell, or_start=not is_recording) for cell in cells)
-            is_title = any(map(_MOMENT.fullmatch, cells)) or _ZONE_TITLE.fullmatch(self._row(at))
+            is_title = any(map(_MOMENT.fullmatch, cells)) or is_zone_title(self._row(at))
             if timed and sum(map(bool, cells)) >= 2 + is_recording and not is_title:
                 return cells, self._take(at + 1)[:-1]
             if data_at is None and _is_data(cells):
@@ -141,10 +146,11 @@ class CsvHeader:
             ]
         for _ in range(3):
             cells = [cell for cell in self._next_cells() if cell]
-            if len(cells) < 2 or any(map(_is_value, cells)) or self._next_cells() == headers:
+            is_comment = len(cells) < 2 and self._next_cells()[:1] != [""]  # a lone cell further on is its column's
+            if not cells or is_comment or any(map(_is_value, cells)) or self._next_cells() == headers:
                 break
             note = self._take_note(width)
-            units = [unit_named(cell.strip("[]()")) for cell in note]
+            units = [unit_named(cell.strip("[]()") if cell[:1] in "[(" else cell) for cell in note]
             if 2 * sum(unit in UNITS.values() for unit in units) >= len(cells):
                 columns = [replace(c, stated=replace(c.stated, unit=u)) for c, u in zip(columns, units, strict=True)]
             else:  # a header that several columns share is their station, and the row below has their names
@@ -177,8 +183,8 @@ class CsvHeader:
             self._context.findings.remark(f"The row above the header is not used: {', '.join(list(counts)[:6])}")
 
 
-def _stated_in(titles: Sequence[str], pattern: re.Pattern[str]) -> str:
-    found = {printable(found[1]) for line in titles if len(line) < 1000 and (found := pattern.fullmatch(line))}
+def _station_in(titles: Sequence[str]) -> str:
+    found = {printable(found[1]) for line in titles if len(line) < 1000 and (found := _STATION_TITLE.fullmatch(line))}
     return found.pop() if len(found) == 1 else ""
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from swingwatch.protocol.files.columns import Findings, find_layout, is_status, listed, meanings
-from swingwatch.protocol.model import ProtocolError
+from swingwatch.protocol.files.columns import Findings, are_verdicts, find_layout, is_status, listed, meanings
+from swingwatch.protocol.model import Name, ProtocolError
 
 from ._cells import Batch, Table
 from ._clock import Clock
@@ -25,7 +25,7 @@ _STATION = _named("pmu|(sub)?station|term(inal)?|device|idcode|plant|generator|g
 _TAG = _named("(point[ _]?)?tag|point|signal|channel|measurement|variable|metric|phasor|_field|historian")
 _EITHER = _named("id|name|source|site|unit|location|line|stream|type|signal[ _]?type|quantity|phase")
 _VALUE = re.compile(r"_?(value|val|reading|wert|valor|valeur)s?", re.IGNORECASE)
-_UNIT = re.compile(r"(eng(ineering)?[\s_]*)?units?|uom", re.IGNORECASE)
+_UNIT = re.compile(r"(eng(ineering)?[\s_]*)?units?|uom|eg?u", re.IGNORECASE)
 
 
 def names_a_station(key: str) -> bool:
@@ -48,6 +48,9 @@ def sheet_of(table: Table) -> Sheet:
     others = [k for k, h in enumerate(headers) if k not in signals and k not in clock.columns and not is_time(h)]
     others = [k for k in others if headers[k] not in options.ignore_columns]
     head = table.head([*clock.columns, *others])
+    for k in [k for k in others if head.is_text(k) and not _is_key(headers[k]) and are_verdicts(head.distinct(k)[0])]:
+        table.columns[k] = replace(table.columns[k], stated=Name(headers[k], part="status"))
+        signals.add(others.pop(others.index(k)))
     units = [k for k in others if not layout and _UNIT.fullmatch(headers[k]) and _are_units(head, k)][:1]
     keys = [k for k, h in enumerate(headers) if h in (options.station_column or None, options.tag_column or None)]
     keys = keys or _find_keys(table, head, [k for k in others if k not in units], clock.read(head))
@@ -122,7 +125,7 @@ class WideSheet(Sheet):
 
     def spare_columns(self) -> Collection[int]:
         spare = (k for k, header in enumerate(self._table.headers) if is_time(header) or header in ("", "EOF"))
-        return {*self._clock.columns, *spare}
+        return {*self._clock.columns, *self._clock.zone_columns, *spare}
 
     def numeric_columns(self) -> list[int]:
         head = self._table.head(range(len(self.columns)))

@@ -21,9 +21,11 @@ _CLOCK = re.compile(
     r"(?P<half>[AP]M)?\s*(?P<zone>(?:Z|UTC|GMT)?\s*(?:[+-]\d\d?(?::?\d\d)?)?)",
     re.IGNORECASE,
 )
-_OFFSET = re.compile(r"(?:Z|UTC|GMT)?\s*(?:(?P<sign>[+-]?)(?P<h>[01]?\d)(?:[:h]?(?P<m>[0-5]\d))?)?", re.IGNORECASE)
+_OFFSET = re.compile(
+    r"(?:Z|UTC|GMT)?\s*(?:(?P<sign>[+-]?)(?P<h>0?\d|1[0-4])(?:h|(?:[:h]|(?<=\d\d))(?P<m>[0-5]\d))?)?", re.IGNORECASE
+)
 _TIME = re.compile(
-    r"((utc|gps|pmu|unix|epoch|sample|local)[\s_]*)?(date[\s_/]*)?(time[\s_]*(stamp)?|date)([\s_].*|[(\[].*|utc)?"
+    r"((utc|gps|pmu|unix|epoch|sample|local)[\s_]*)?(date[\s_/]*)?(time[\s_]*(stamp)?|date)([\s_].*|[(\[].*|utc|local)?"
     r"|_time|(ts?|utc|soc|epoch|seconds?|zeit(stempel)?|uhrzeit|datum|fecha|ti?empo|temps|heure|hora|tid|tijd)"
     r"([\s_](utc|soc|m?s)|[\s_]*[(\[].*)?",
     re.IGNORECASE,
@@ -40,9 +42,9 @@ def is_time(name: str, *, or_start: bool = False) -> bool:
 def zone_named(text: str) -> tzinfo | None:
     """An offset such as UTC-5, +05:30 or +5h30, or a place such as Europe/Oslo. None for anything else.
 
-    An abbreviation is not enough: CST is in two places, and CET is also written in summer.
+    An abbreviation is not enough: CST is in two places, and CET is also written in summer. And -300 may be minutes.
     """
-    if text and (offset := _OFFSET.fullmatch(text.strip())):
+    if text and (offset := _OFFSET.fullmatch(text.strip().replace("\u2212", "-"))):
         minutes = 60 * int(offset["h"] or 0) + int(offset["m"] or 0)
         return timezone(timedelta(minutes=-minutes if offset["sign"] == "-" else minutes))
     try:

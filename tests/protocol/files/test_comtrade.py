@@ -58,13 +58,13 @@ def test_one_wild_stamp_moves_no_row(tmp_path):
 
 @pytest.mark.parametrize(
     ("code", "hours"),
-    [("-5t", -5), ("-5", -5), ("+5h30", 5.5), ("-3H30T", -3.5), ("+05:45", 5.75), ("UTC", 0), ("", 0)],
+    [("-5t", -5), ("-5", -5), ("+5h30", 5.5), ("-3H30T", -3.5), ("+05:45", 5.75), ("+10h", 10), ("UTC", 0), ("", 0)],
 )
 def test_the_time_code(tmp_path, code, hours):
     assert_times(record(tmp_path, ("1\n0,0\n", f"1\n{code},x\n")), SECONDS - 3600 * hours)
 
 
-@pytest.mark.parametrize("code", ["EST", "x", "-5.5", "+99"])
+@pytest.mark.parametrize("code", ["EST", "x", "-5.5", "+19", "-300"])
 def test_a_time_code_that_is_not_understood_is_refused(tmp_path, code):
     path = record(tmp_path, ("1\n0,0\n", f"1\n{code},x\n"))
     with pytest.raises(ProtocolError, match=rf"time code '{re.escape(code)}'.* csv\.time_zone"):
@@ -83,6 +83,7 @@ def test_a_recorder_whose_clock_has_failed(tmp_path):
         ([], [COUNT, 0]),
         ([("ACME_ELM", "PPA_17"), ("ACME_OAK", "PPA_18")], [COUNT, 0]),
         ([("m,ELM,", "m,,"), ("a,ELM,", "a,,")], [COUNT, 0]),
+        ([(",ELM:", ",ELM."), (",OAK:", ",OAK-")], [COUNT, 0]),
         ([(",ELM:", ",ASH:")], None),
     ],
 )
@@ -137,6 +138,15 @@ def test_phase_ids(tmp_path, magnitude, angle, voltages):
     found = Read(recorder(tmp_path, channels))
     assert found.stations == ["ELM"]
     found.assert_right()
+
+
+def test_a_phase_id_is_used_or_listed(tmp_path):
+    def read(phase_id, volts):
+        voltage = ("V Mag", phase_id, "V", abs(volts)), ("V Ang", phase_id, "rad", np.angle(volts))
+        return Read(recorder(tmp_path, [*voltage, ("I Mag", "", "A", abs(I)), ("I Ang", "", "rad", np.angle(I))]))
+
+    read("L-L", 3**0.5 * V).assert_right()
+    assert "Phase ids that are not understood, and not used: 'DELTA'" in read("delta", V).remarks
 
 
 def test_too_many_channels(tmp_path):

@@ -10,8 +10,9 @@ import pytest
 
 from support import formats
 from support.formats import START_S, Terminal, save
-from support.tables import AMPERES, COUNT, SECONDS, VOLTS, I, Read, V, saved, text_of
+from support.tables import AMPERES, COUNT, SECONDS, TIMES, VOLTS, I, Read, V, saved, text_of
 from swingwatch.protocol import ProtocolError
+from swingwatch.protocol.files import read_table
 
 PLAIN = text_of(VOLTS | AMPERES)
 UNNAMED = formats.wide([Terminal("", V, I)])
@@ -89,10 +90,41 @@ def test_a_time_zone_is_used(tmp_path, text, hours, options):
     assert Read(saved(tmp_path, text), **options).time_s[0] == START_S - 3600 * hours
 
 
-def test_a_time_zone_that_is_not_clear(tmp_path):
-    with pytest.raises(ProtocolError, match=r"'CST', which is not a clear zone: set csv\.time_zone"):
-        Read(saved(tmp_path, PLAIN.replace("Time", "Time_CST")))
-    assert "taken as UTC: set csv.time_zone" in Read(saved(tmp_path, PLAIN.replace("Time", "Local Time"))).warnings
+@pytest.mark.parametrize("name", ["Time_CST", "TimeEST", "Time (UTC+5.5)", "Time_UTC_minus_5", "Time (-300)"])
+def test_a_time_zone_that_is_not_clear(tmp_path, name):
+    with pytest.raises(ProtocolError, match=r"which is not a clear zone: set csv\.time_zone"):
+        Read(saved(tmp_path, PLAIN.replace("Time", name)))
+
+
+@pytest.mark.parametrize("top", ["Local Time", "LocalTime", "Time (Eastern)", "Time SGT", "Times are in EST\nTime"])
+def test_a_hint_of_a_zone_gets_a_warning_and_stops_a_schedule(tmp_path, top):
+    path = saved(tmp_path, PLAIN.replace("Time", top))
+    assert "taken as UTC: set csv.time_zone" in Read(path).warnings
+    assert not Read(path, time_zone="-5").warnings
+    with pytest.raises(ProtocolError, match=r"may be local.*csv\.time_zone"):
+        read_table(path)
+
+
+@pytest.mark.parametrize("name", ["Timestamp (yyyy-MM-dd HH:mm:ss.fff)", "DateTime", "Time stamp [ISO 8601]", "When"])
+def test_a_name_that_hints_at_no_zone(tmp_path, name):
+    assert not Read(saved(tmp_path, PLAIN.replace("Time", name))).warnings
+
+
+def test_of_two_time_columns_that_in_utc_is_read(tmp_path):
+    in_utc = [time.replace(" 12:", " 17:") for time in TIMES]
+    found = Read(saved(tmp_path, {"Time UTC": in_utc} | VOLTS | AMPERES))
+    np.testing.assert_allclose(found.time_s - Read(saved(tmp_path, PLAIN)).time_s, 5 * 3600)
+
+
+@pytest.mark.parametrize("mark", ".:")
+def test_milliseconds_without_their_leading_zeros(tmp_path, mark):
+    found = Read(saved(tmp_path, re.sub(r"(:\d\d)\.(\d{3})", lambda m: f"{m[1]}{mark}{int(m[2])}", PLAIN)))
+    np.testing.assert_array_equal(found.time_s, Read(saved(tmp_path, PLAIN)).time_s)
+
+
+def test_seconds_that_count_from_another_year_get_a_warning(tmp_path):
+    rows = (f"{3856334400 + k / 30:.3f},132790,20,463,7.5\n" for k in range(90))
+    assert "LabVIEW counts from 1904" in Read(saved(tmp_path, PLAIN.partition("\n")[0] + "\n" + "".join(rows))).warnings
 
 
 @pytest.mark.parametrize("kind", [pa.binary(), pa.binary(16), pa.large_binary(), getattr(pa, "uuid", pa.binary)()])

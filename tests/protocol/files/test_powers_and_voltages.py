@@ -35,6 +35,8 @@ POWERS = {"ELM P (MW)": S.real / 1e6, "ELM Q (Mvar)": S.imag / 1e6}
                 "ELM V L/L Mag|ELM V Ang",
                 "ELM V L\u2013L Mag|ELM V L\u2013L Ang",
                 "ELM V_PP Mag|ELM V_PP Ang",
+                "ELM V_p2p Mag|ELM V_p2p Ang",
+                "ELM P-P Voltage Mag|ELM P-P Voltage Ang",
                 "ELM Vph-ph Mag|ELM Vph-ph Ang",
                 "ELM V ph-ph Mag|ELM V ph-ph Ang",
                 "ELM Line-to-Line Voltage Magnitude|ELM Voltage Angle",
@@ -111,6 +113,8 @@ def test_red_yellow_and_blue(tmp_path, name, letters):
         ("ELM_P{}", "ELM_Q{}", "ABC"),
         ("ELM P_{}", "ELM Q_{}", "ABC"),
         ("ELM P{}", "ELM Q{}", "RYB"),
+        ("ELM P_{}", "ELM Q_{}", "RST"),
+        ("ELM P{}", "ELM Q{}", "UVW"),
         ("ELM MW_{}", "ELM MVAR_{}", "ABC"),
         ("ELM Active Power L{}", "ELM Reactive Power L{}", "123"),
         ("ELM {}-Phase MW", "ELM {}-Phase Mvar", "RYB"),
@@ -133,17 +137,43 @@ def test_powers_whose_label_is_a_phase_add_up(tmp_path, name):
     Read(saved(tmp_path, columns)).assert_right()
 
 
-def test_an_unknown_word_of_the_voltage_alone_gets_a_warning_until_something_settles_it(tmp_path):
-    columns = polar("ELM Line Voltage Mag", "ELM Line Voltage Ang", V) | AMPERES
-    assert "'ELM Line Voltage Mag' is not understood" in Read(saved(tmp_path, columns)).warnings
+@pytest.mark.parametrize("name", ["Line Voltage", "V_L", "V3ph"])
+def test_an_unknown_word_of_the_voltage_alone_gets_a_warning_until_something_settles_it(tmp_path, name):
+    columns = polar(f"ELM {name} Mag", f"ELM {name} Ang", V) | AMPERES
+    assert f"'ELM {name} Mag' is not understood" in Read(saved(tmp_path, columns)).warnings
     assert not Read(tmp_path / "a.csv", states_reference=True).warnings
     assert not Read(saved(tmp_path, columns | POWERS)).warnings
 
 
-def test_one_phases_power_is_not_taken_for_the_whole(tmp_path):
-    found = Read(saved(tmp_path, VOLTS | {"ELM Phase A MW": S.real / 3e6, "ELM Phase A Mvar": S.imag / 3e6}))
+def test_what_the_rows_around_the_header_say_of_the_scale(tmp_path):
+    header, rows = text_of(polar(*VOLTS, ROOT_3 * V) | AMPERES).split("\n", 1)
+    for note in (",L-L,,,", "s,V (L-L),deg,A,deg"):
+        Read(saved(tmp_path, f"{header}\n{note}\n{rows}")).assert_right()
+    path = saved(tmp_path, f"Voltages are line-to-line\n{header}\n{rows}")
+    assert "above the header says line to line" in Read(path).warnings
+    assert not Read(path, voltage_reference="line", states_reference=True).warnings
+    header, rows = text_of(polar(*VOLTS, 2**0.5 * V) | polar(*AMPERES, 2**0.5 * I)).split("\n", 1)
+    Read(saved(tmp_path, f"{header}\ns,Vpk,deg,Apk,deg\n{rows}")).assert_right()
+
+
+@pytest.mark.parametrize("scale", ["%", "pct", "x10"])
+def test_a_scale_in_the_name_stops(tmp_path, scale):
+    with pytest.raises(ProtocolError, match=rf"is in '{scale}'.*csv\.current_unit"):
+        Read(saved(tmp_path, VOLTS | polar(f"ELM I {scale} Mag", f"ELM I {scale} Ang", I)))
+
+
+def test_a_small_power_beside_volts_may_be_in_per_unit(tmp_path):
+    path = saved(tmp_path, VOLTS | {"ELM P": S.real / 1e8, "ELM Q": S.imag / 1e8})
+    with pytest.raises(ProtocolError, match=r"could be in MW or in pu: set csv\.power_unit"):
+        Read(path, base_mva=100)
+    Read(path, base_mva=100, power_unit="pu").assert_right()
+
+
+@pytest.mark.parametrize("phase", ["Phase A", "single-phase"])
+def test_one_phases_power_is_not_taken_for_the_whole(tmp_path, phase):
+    found = Read(saved(tmp_path, VOLTS | {f"ELM {phase} MW": S.real / 3e6, f"ELM {phase} Mvar": S.imag / 3e6}))
     assert found.phasors.shape[1] == 1
-    assert "'ELM Phase A MW'" in found.remarks
+    assert f"'ELM {phase} MW'" in found.remarks
 
 
 def test_three_stations_that_are_phases_each_show_the_whole_power(tmp_path):

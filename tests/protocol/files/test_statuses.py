@@ -28,7 +28,17 @@ def read(tmp_path, header, good, bad, columns=VOLTS | AMPERES, **options):
         ("Quality", "Good", "Substituted"),
         ("Quality", "Good", "Something else"),
         ("Quality", "192", "0"),
-        ("Time Quality", "0", "15"),
+        ("Time Quality|TQ", "0", "15"),
+        ("locked_gps|lock_state|gps_fix|valid_sample|no_error|Gültig|locked_ELM", "1", "0"),
+        ("error_code|Errors|holdover|Questionable", "0", "2"),
+        ("State|clock|Anything", "Good", "Bad"),
+        ("Status", "Good (not limited)", "Good (substituted)"),
+        ("Quality", "216", "24"),
+        ("Quality", "0xC0", "0x00"),
+        ("StatusCode", "0", "2147483648"),
+        ("StatusCode", "0x00000000", "0x40000000"),
+        ("STAT", "0000000000000000", "1000000000000000"),
+        ("STAT hex", "80", "8080"),
     ],
 )
 def test_the_spellings_of_a_flag(tmp_path, headers, good, bad):
@@ -55,6 +65,24 @@ def test_a_truth_whose_sense_is_not_named_stops(tmp_path, good, bad, setting):
         assert read(tmp_path, "Flag", good, bad, status_format=given).bad[:, 0].tolist() == IS_BAD.tolist()
 
 
+@pytest.mark.parametrize(
+    ("header", "good", "bad"), [("Flags", "0", "2"), ("Quality", "0", "3"), ("Quality", "100", "0")]
+)
+def test_a_code_of_the_files_own_stops(tmp_path, header, good, bad):
+    with pytest.raises(ProtocolError, match=r"may be a code of its own: set csv\.status_format"):
+        read(tmp_path, header, good, bad)
+    setting = "true_is_bad" if good == "0" else "true_is_good"
+    assert read(tmp_path, header, good, bad, status_format=setting).bad[:, 0].tolist() == IS_BAD.tolist()
+    assert not read(tmp_path, header, good, bad, status_format="decimal").bad.any()
+
+
+def test_a_steady_code_gets_a_warning_unless_the_name_says_which_it_is(tmp_path):
+    assert "'Flag' holds '1', which may be a code of its own" in read(tmp_path, "Flag", "", "1").warnings
+    for header in ("STAT", "Time Quality"):
+        found = read(tmp_path, header, "0", "4")
+        assert (found.bad.any(), found.warnings) == (False, "")
+
+
 def test_words_that_are_not_understood(tmp_path):
     with pytest.raises(ProtocolError, match=r"holds 'gut', 'schlecht'.*csv\.ignore_columns"):
         read(tmp_path, "Status", "gut", "schlecht")
@@ -70,7 +98,7 @@ def test_a_word_that_is_bad_in_decimal_and_good_in_hexadecimal(tmp_path):
     assert read(tmp_path, "Status", "80", "8080", status_format="hex").bad[:, 0].tolist() == IS_BAD.tolist()
 
 
-@pytest.mark.parametrize("header", ["ACME_OAK Status", "OAK:STAT", "acme_oak_flags"])
+@pytest.mark.parametrize("header", ["ACME_OAK Status", "OAK:STAT", "acme_oak_flags", "STAT (ACME_OAK)"])
 def test_a_status_finds_its_station(tmp_path, header):
     assert read(tmp_path, header, 0, 0x8000, TWO).bad.sum(axis=0).tolist() == [0, IS_BAD.sum()]
 
