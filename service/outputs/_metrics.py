@@ -54,6 +54,7 @@ def samples_of(status: Status) -> Iterator[Sample]:
     if status.totals_are_current:
         yield from _totals(snapshot)
         yield from _losses(snapshot)
+    if status.totals_are_current or status.result_is_current:
         yield from _tracked(snapshot)
     if outlook := status.outlook:
         yield "outlook_at_risk", (), outlook.at_risk

@@ -15,6 +15,8 @@ class LinkError(Exception):
 
 
 class Inbox:
+    """A bounded queue of the reads from one source, each with its sender."""
+
     def __init__(self) -> None:
         self._reads = deque[tuple[str, bytes]]()
         self._bytes = 0

@@ -173,15 +173,19 @@ def test_results_wait_for_the_broker_and_come_in_order(tmp_path, tmp_path_factor
         service.process.kill()
 
 
+def pooled(results):
+    return [(result["generators"][1]["tracked"] or {"periods": 0})["periods"] for result in results]
+
+
 def test_kill_9_at_seeded_moments_loses_doubles_and_changes_nothing(tmp_path, broker_port, subscriber):
     rng, seen, port = np.random.default_rng(4), [], free_port()
     (tmp_path / "stream.c37").write_bytes(grid.configuration() + b"".join(FRAMES))
     write_site(tmp_path, f"tcp://127.0.0.1:{port}", broker_port)
     replay = [*SWINGWATCH, "replay", tmp_path / "stream.c37", "--port", port, "--speed", 150, "--loop"]
     with Process(tmp_path / "replay.log", replay):
-        for _ in range(5):
+        for life in range(5):
             with Service(tmp_path) as service:
-                service.wait_for_periods(len(seen) + 1)
+                until(lambda life=life, old=seen: max(pooled(service.periods()[len(old) :]), default=0) > life)
                 time.sleep(rng.uniform(0, 0.4))
                 service.process.kill()
             rows = stored(tmp_path)
@@ -190,9 +194,8 @@ def test_kill_9_at_seeded_moments_loses_doubles_and_changes_nothing(tmp_path, br
     results = [json.loads(text) for _, text in seen]
     starts = [start_s for start_s, _ in seen]
     assert starts == sorted(set(starts))
-    pooled = [result["generators"][1]["tracked"]["periods"] for result in results if result["generators"][1]["tracked"]]
-    assert set(np.diff(pooled)) <= {0, 1}
-    assert pooled[-1] > 4
+    assert set(np.diff(pooled(results))) <= {0, 1}
+    assert pooled(results)[-1] > 4
     with Service(tmp_path) as service:
         assert service.periods() == results
         until(lambda: service.metric("mqtt_connected") and not service.metric("mqtt_backlog_periods"))
