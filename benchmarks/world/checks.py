@@ -23,7 +23,7 @@ class Truth:
     def __init__(self, story):
         self._story, self._split_shown_s, self.split_is_due = story, 0, False
         self._counts_until_s = dict.fromkeys((unit.name for unit in story.units), 0)
-        self._shown_off_s = Counter()
+        self._contradicted_s = Counter()
 
     def _shows(self, now_s, unit):
         story = self._story
@@ -35,12 +35,11 @@ class Truth:
         restarting = story.during(now_s - 1, now_s, "", "restart")
         for unit in story.units:
             off = story.at(now_s, unit.name, *UNSYNCHRONISED)
-            shown_s = self._shown_off_s[unit.name]
-            self._shown_off_s[unit.name] = (
-                off and (shown_s if shown_s >= 5 else (shown_s + 1) * self._shows(now_s, unit))
-            ) or 0
-            hidden = story.at(now_s, unit.name, "stuck") and self._shown_off_s[unit.name] < 5  # nothing says otherwise
-            if not off or hidden:
+            wrong_status = bool(off and story.at(now_s, unit.name, "stuck"))
+            shown_s = self._contradicted_s[unit.name]
+            shown_s = wrong_status * (shown_s if shown_s >= 5 else (shown_s + 1) * self._shows(now_s, unit))
+            self._contradicted_s[unit.name] = shown_s
+            if not off or (wrong_status and shown_s < 5):  # nothing says otherwise until its PMU has
                 self._counts_until_s[unit.name] = now_s + ALLOWED_S
             elif restarting and self._counts_until_s[unit.name] >= now_s - 1:  # a retained status is believed a while
                 self._counts_until_s[unit.name] = max(self._counts_until_s[unit.name], now_s + FEED_TIMEOUT_S + 2)

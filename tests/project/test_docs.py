@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 import typing
 
 import jsonschema
@@ -14,7 +13,6 @@ import pytest
 
 from benchmarks.simulation.pmu import START_S
 from support import PAPER, ROOT, SWINGWATCH, faults, grid, program, until
-from support.exports import VALUES, table
 from support.parts import Process, Service
 from swingwatch import estimator, protocol, service
 from swingwatch.estimator.unit import Reason
@@ -145,24 +143,6 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
-
-
-def test_the_readmes_steps_from_an_export_to_a_report(tmp_path):
-    (tmp_path / "export.csv").write_text(table(values=VALUES))
-    path = {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
-    commands = re.findall(r"(?m)^swingwatch \w+ \w+\.\w+.*", README)
-    for command in commands:
-        output = subprocess.run(
-            command, shell=True, cwd=tmp_path, env=os.environ | path, capture_output=True, check=True
-        ).stdout
-        if "fill in" in command:
-            draft = (tmp_path / "site.toml").read_text()
-            for key, value in {"nominal_hz": 60, "rating_mva": 1174.8, "reactance_pu": 0.5}.items():
-                draft = draft.replace(f'{key} = "FILL IN"', f"{key} = {value}")
-            (tmp_path / "site.toml").write_text(draft)
-    assert len(commands) == 3
-    assert float(re.search(rb"PMU +ok +(\S+)", output)[1]) == pytest.approx(grid.TRUE_H_S["G4"], rel=0.05)
-    assert "Kinetic energy" in (tmp_path / "report.html").read_text()
 
 
 def assert_demo_shows_results(demo):

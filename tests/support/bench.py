@@ -23,7 +23,7 @@ def aligned(site, stream):
 
 
 class Bench:
-    """`rows` are from `grid.blocks`. They are of the `streamed` units, if not just `units`. With `fit`, each period is solved."""
+    """`rows` are `grid.blocks` of the `streamed` units, or else of `units`. With `fit`, each period is solved."""
 
     def __init__(self, rows, units=grid.UNITS, *, fit=False, streamed=None, **site):
         self.site, self._units, self._fit = site_of(units, **site), streamed or units, fit

@@ -13,6 +13,7 @@ from swingwatch.service.site import Generator, Pmu, Site, Unmetered
 
 from ._feeds import Feeds
 from ._islands import ALONE, UNPLACED, Indices, Islands
+from ._rotor import IDLE_PU
 from ._second import Second
 from ._states import GridState, States
 from ._terminals import LITTLE_PU, Mask, Reading, Terminals
@@ -113,7 +114,10 @@ class Presence:
         self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._followed())
 
         in_step, alone = self._islands.in_step, self._islands.places == ALONE
-        plain = (reading == Reading.LOADED) & in_step & ~alone & ~self._has_status
+        # A machine that gives little may be on house load, and only another PMU can show that it is not.
+        others_lost = np.isfinite(readings.deviation_hz).sum() == 1 and np.any(reading < Reading.STOPPED)
+        unwitnessed = others_lost & light & (power_pu > IDLE_PU) & (reading >= Reading.FAINT) & ~self._may_idle
+        plain = ~unwitnessed & (reading == Reading.LOADED) & in_step & ~alone & ~self._has_status
         pmus, output_mw, wrong_voltage = self._site.pmus, (power_pu * self._base_mva).tolist(), set[str]()
         for k, (evidence, is_plain) in enumerate(zip(self._by_pmu, plain.tolist(), strict=True)):
             shown: Shown = True
@@ -122,7 +126,15 @@ class Presence:
             else:
                 evidence.in_step, rate = bool(in_step[k]), int(readings.frames_per_s[k])
                 samples = partial(_samples, second, rate or (evidence.rotor.frames_per_s if evidence.rotor else 0), k)
-                shown = self._shown(pmus[k], evidence, int(reading[k]), float(power_pu[k]), samples, alone=alone[k])
+                shown = self._shown(
+                    pmus[k],
+                    evidence,
+                    int(reading[k]),
+                    float(power_pu[k]),
+                    samples,
+                    alone=alone[k],
+                    unwitnessed=unwitnessed[k],
+                )
             if isinstance(shown, bool):
                 evidence.show(shown, output_mw[k])
             else:
@@ -146,6 +158,7 @@ class Presence:
         samples: partial[NDArray[np.complex64] | None],
         *,
         alone: bool,
+        unwitnessed: bool,
     ) -> Shown:
         if not isinstance(pmu, Generator):
             return evidence.by_terminals(reading)
@@ -154,6 +167,8 @@ class Presence:
         shown = evidence.by_current(pmu, reading, power_pu, status)
         if alone and shown is not False:
             shown, evidence.online, evidence.doubt_s = UnseenCause.WRONG_FREQUENCY, False, UNSEEN_S
+        elif shown is True and unwitnessed:
+            shown = UnseenCause.WRONG_FREQUENCY
         elif shown is True and not evidence.in_step and not (evidence.online and evidence.doubt_s < UNSEEN_S):
             shown = UnseenCause.WRONG_FREQUENCY  # one that is counted already stays so through a swing
         return evidence.against_status(shown, status, is_live=pmu.online is None)

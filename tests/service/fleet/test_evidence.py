@@ -51,6 +51,16 @@ def test_a_unit_that_starts_off_the_grid_never_clears_the_alarm(fault):
     assert [running.run().alarm for _ in range(22)] == [True] * 22
 
 
+@pytest.mark.parametrize(("fault", "cause"), [(faults.house_load, "wrong_frequency"), (lambda _: None, None)])
+def test_the_last_pmu_cannot_tell_house_load_from_the_grid_but_a_loaded_unit_counts(fault, cause):
+    rows = grid.blocks(14)
+    rows["stat"][at(3), ::2] = 0x8000
+    fault(rows[at(5), 1])
+    running = Bench(rows, system=LEVEL)
+    assert (running.run(14).kinetic_energy_interval_mws[0] == 0) == bool(cause)
+    assert running.cause("G4") == cause
+
+
 def test_house_load_that_the_status_bears_out_is_off_line_and_comes_back_once_it_stays_in_step():
     rows = grid.blocks(50)
     faults.off_frequency(rows[at(5), 1], 0.4 * (np.arange(45 * grid.RATE) < 10 * grid.RATE))

@@ -84,7 +84,8 @@ def test_unmetered_units_and_load_follow_their_area_or_are_unseen_and_an_island_
         + unmetered("No PMU", "east")
         + "[load]\nh_s = 1\ndemand_mw = 900\n"
     )
-    tables += f'[[area]]\nname = "north"\ncritical_energy_mws = {NORTH_MWS}\n[[area]]\nname = "south"\ncritical_energy_mws = 1e5\n'
+    tables += f'[[area]]\nname = "north"\ncritical_energy_mws = {NORTH_MWS}\n'
+    tables += '[[area]]\nname = "south"\ncritical_energy_mws = 1e5\n'
     running = bench(split(12, 0.3), tables)
     system = running.run(12)
     north, south = sorted(running.snapshot.islands, key=lambda island: island.generators)
