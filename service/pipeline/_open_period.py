@@ -11,6 +11,7 @@ from swingwatch.estimator import NetworkDivider, rolling_fits, swing_signals
 from swingwatch.estimator.published import MARGIN_S, RollingFits, SwingSignals
 from swingwatch.estimator.unit import Doubt, Reason, Record, Solution, Workings, solve_period
 from swingwatch.service.fleet import Flaw, Second, Snapshot, former_names
+from swingwatch.service.results import UnseenCause
 from swingwatch.service.site import Site
 
 BLOCK_S = 20
@@ -25,6 +26,7 @@ CAUSES = {
     Flaw.LOST_VOLTAGE: "its voltage reads zero",
     Flaw.OFFLINE: "it was off line",
     Flaw.WRONG_VOLTAGE: "its voltage was far from nominal_kv",
+    Flaw.WRONG_FREQUENCY: "it was not at the grid's frequency",
 }
 
 
@@ -105,12 +107,14 @@ class OpenPeriod:
         self.online_s += units.online & ~units.unseen
         self.seen_s += ~units.unseen
         away, wrong = ~(units.online & was_online)[self._fitted], snapshot.grid.wrong_voltage
+        unsynchronised = (units.cause == UnseenCause.WRONG_FREQUENCY)[self._fitted]
         names = {row: name for row, k in enumerate(self._fitted) if (name := self._name(k)) in wrong} if wrong else {}
         for rate, block in second.blocks.items():
             if rate not in self._lanes:
                 self._lanes[rate] = _Lane(self._site, rate, self._divider)
             lane, phasors, flaws = self._lanes[rate], block.phasors[:, self._fitted], block.flaws[:, self._fitted]
             flaws[(flaws == Flaw.NONE) & away] = Flaw.OFFLINE
+            flaws[(flaws == Flaw.NONE) & unsynchronised] = Flaw.WRONG_FREQUENCY
             flaws[(flaws == Flaw.NONE) & (phasors[..., 1] == 0)] = Flaw.FILLER  # a running unit's is never just zero
             for row, name in names.items():
                 if (usable := flaws[:, row] == Flaw.NONE).any():

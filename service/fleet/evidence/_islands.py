@@ -93,9 +93,9 @@ class Islands:
         self.in_step, self.places = self._in_step(), self._places()
 
     def deviation_hz(self, place: int) -> float | None:
-        """An island's frequency, less the nominal, in the newest second."""
-        newest_hz = self._history_hz[-1, self.places == place]
-        return _middle(newest_hz) if np.isfinite(newest_hz).any() else None
+        """An island's frequency, less the nominal, in the newest second or, if that was cut short, the one before."""
+        seconds_hz = self._history_hz[:-3:-1, self.places == place]
+        return next((_middle(second_hz) for second_hz in seconds_hz if np.isfinite(second_hz).any()), None)
 
     def _last_witnesses(self, disconnected: Mask, followed: Mask) -> Mask:
         staying = np.zeros(len(followed), bool)

@@ -209,7 +209,7 @@ class Presence:
         unplaced = (island == UNPLACED) & online & ~unseen
         unplaced[-1] &= load is not None
         cause[unplaced], unseen = UnseenCause.ISLAND_UNKNOWN, unseen | unplaced
-        deviations_hz = (self._islands.deviation_hz(k) if self._no_data_s == 0 else None for k in range(island_count))
+        deviations_hz = (self._islands.deviation_hz(k) if self._no_data_s <= 1 else None for k in range(island_count))
         return GridState(
             States(
                 online=online,

@@ -20,6 +20,7 @@ class Flaw(IntEnum):
     LOST_VOLTAGE = 6  # zero, while current flows
     OFFLINE = 7
     WRONG_VOLTAGE = 8
+    WRONG_FREQUENCY = 9
 
 
 @dataclass(frozen=True)

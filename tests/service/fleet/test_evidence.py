@@ -51,6 +51,15 @@ def test_a_unit_that_starts_off_the_grid_never_clears_the_alarm(fault):
     assert [running.run().alarm for _ in range(22)] == [True] * 22
 
 
+def test_a_unit_that_is_being_run_up_gets_no_h():
+    rows = grid.blocks(61)
+    faults.run_up(rows[:, 1])
+    running = Bench(rows, fit=True)
+    running.run(61)
+    g4 = running.results[0].generators[1]
+    assert (g4.h_s, g4.tracked, g4.reason.endswith("it was not at the grid's frequency")) == (None, None, True)
+
+
 @pytest.mark.parametrize(("fault", "cause"), [(faults.house_load, "wrong_frequency"), (lambda _: None, None)])
 def test_the_last_pmu_cannot_tell_house_load_from_the_grid_but_a_loaded_unit_counts(fault, cause):
     rows = grid.blocks(14)

@@ -140,7 +140,8 @@ def test_a_substation_shows_an_island_that_has_no_metered_generator():
 @needs_shared
 def test_ieee39_split():
     folder, settings = SHARED / "recordings/ieee39-split", ["system.period_s=60", "system.critical_energy_mws=35000"]
-    _, before, after, _ = analyze(folder / "site.toml", folder / "stream.c37", settings)
+    _, before, after, last = analyze(folder / "site.toml", folder / "stream.c37", settings)
     assert (before["islands"], before["system"]["alarm"], after["system"]["alarm"]) == ([], False, True)
     assert [i["kinetic_energy_mws"] for i in after["islands"]] == pytest.approx([28530, 20618], rel=0.03)
-    assert sorted(i["frequency_hz"] for i in after["islands"]) == pytest.approx([59.84, 60.25], abs=0.03)
+    for result in (after, last):  # the last ends four frames into a second
+        assert [i["frequency_hz"] for i in result["islands"]] == pytest.approx([59.84, 60.25], abs=0.03)
