@@ -53,7 +53,8 @@ class Truth:
         )
         both_sides = len({unit.area == "north" for unit in witnesses}) == 2
         self._split_shown_s = (self._split_shown_s + 1) * both_sides
-        self.split_is_due |= self._split_shown_s > (FAST_SPLIT_S if abs(split.value) >= 0.2 else SLOW_SPLIT_S)
+        fast_s = ALLOWED_S if story.during(split.start_s, now_s, "", "ringdown") else FAST_SPLIT_S
+        self.split_is_due |= self._split_shown_s > (fast_s if abs(split.value) >= 0.2 else SLOW_SPLIT_S)
 
     def most_mws(self, now_s, fitted_h_s, areas):
         story, total_mws = self._story, 0

@@ -202,7 +202,9 @@ def _parts(window_hz: Array) -> tuple[Mask, Mask] | None:
     if np.count_nonzero(known) < 2:
         return None
     fullest = np.flatnonzero(known == known.max())
-    pivot = fullest[np.argsort(np.nansum(window_hz[:, fullest], axis=0))[len(fullest) // 2]]
+    # Slips are taken against the column that keeps nearest to the median, and so has no step of its own.
+    median_hz = np.sort(window_hz[:, fullest], axis=1)[:, (len(fullest) - 1) // 2, None]
+    pivot = fullest[np.nansum(np.abs(window_hz[:, fullest] - median_hz), axis=0).argmin()]
     slip_turns = _span_means(window_hz - window_hz[:, pivot, None], span_s) * span_s
     for way in (slip_turns, -slip_turns):
         if (slipping := np.all(way > SLIP_TURNS, axis=0)).any():
