@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
-from .service import FIT_ERROR, PDC_FAULTS, Service
+from .service import FIT_ERROR, PDC_FAULTS, REPEATED_S, Service
 from .story import END_S, FEED_TIMEOUT_S, PMU_FAULTS, TROUBLE_S, UNSYNCHRONISED, Story
 
 ALLOWED_S, FAST_SPLIT_S, SLOW_SPLIT_S, SETTLED_S = 10, 5, 40, 8
@@ -33,6 +33,8 @@ class Truth:
     def advance(self, now_s):
         story = self._story
         restarting = story.during(now_s - 1, now_s, "", "restart")
+        behind = story.at(now_s, "", "pdc_repeats")  # which the service cannot know if it started meanwhile
+        late_s = REPEATED_S if behind and story.during(behind.start_s, now_s, "", "restart") else 0
         for unit in story.units:
             off = story.at(now_s, unit.name, *UNSYNCHRONISED)
             wrong_status = bool(off and story.at(now_s, unit.name, "stuck"))
@@ -40,7 +42,7 @@ class Truth:
             shown_s = wrong_status * (shown_s if shown_s >= 5 else (shown_s + 1) * self._shows(now_s, unit))
             self._contradicted_s[unit.name] = shown_s
             if not off or (wrong_status and shown_s < 5):  # nothing says otherwise until its PMU has
-                self._counts_until_s[unit.name] = now_s + ALLOWED_S
+                self._counts_until_s[unit.name] = now_s + ALLOWED_S + late_s
             elif restarting and self._counts_until_s[unit.name] >= now_s - 1:  # a retained status is believed a while
                 self._counts_until_s[unit.name] = max(self._counts_until_s[unit.name], now_s + FEED_TIMEOUT_S + 2)
         if not (split := story.at(now_s, "", "split")):

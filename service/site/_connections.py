@@ -97,6 +97,7 @@ class PmuOutput(Section):
     listen: str = "127.0.0.1:4712"
     idcode: int = Field(default=1, ge=1, le=65534)
     frames_per_s: int = Field(default=10, ge=1, le=240)
+    frequency_format: Literal["float", "integer"] = "float"  # of FREQ and DFREQ
 
     @field_validator("listen")
     @classmethod

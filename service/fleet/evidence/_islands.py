@@ -38,7 +38,7 @@ class Islands:
         labels = {name: k for k, island in enumerate([*islands, *([name] for name in alone)]) for name in island}
         self._names, self._time_s = names, 0
         self._label = np.array([labels.get(name, UNPLACED if labels else 0) for name in names], np.intp)
-        self._light = np.isin(names, alone)
+        self._light, self._carrying_s = np.isin(names, alone), np.zeros(len(names), int)
         self._history_hz = np.full((HISTORY_S, len(names)), np.nan)
         self.in_step = np.zeros(len(names), bool)  # at its island's frequency in the newest second
         self.places = self._places()
@@ -71,7 +71,8 @@ class Islands:
 
         A `disconnected` generator leaves its island, unless it is the last one there and is `followed` by other units.
         """
-        light, disconnected = light & ~disconnected, disconnected & ~self._last_witnesses(disconnected, followed)
+        light = (light | self._stay_alone(deviation_hz, light)) & ~disconnected
+        disconnected = disconnected & ~self._last_witnesses(disconnected, followed)
         deviation_hz = np.where(disconnected, np.nan, deviation_hz)
         passed_s, self._time_s = time_s - self._time_s, time_s
         passed_s = passed_s if 0 < passed_s < HISTORY_S else HISTORY_S
@@ -96,6 +97,13 @@ class Islands:
         """An island's frequency, less the nominal, in the newest second or, if that was cut short, the one before."""
         seconds_hz = self._history_hz[:-3:-1, self.places == place]
         return next((_middle(second_hz) for second_hz in seconds_hz if np.isfinite(second_hz).any()), None)
+
+    def _stay_alone(self, deviation_hz: Array, light: Mask) -> Mask:
+        """A generator that was alone and takes up load has been synchronised again, unless it goes on slipping."""
+        alone = self.places == ALONE
+        slips = alone.any() and np.abs(deviation_hz - _middle(deviation_hz[~alone])) > SLOWEST_SLIP_HZ
+        self._carrying_s = np.where(alone & ~light & slips, self._carrying_s + 1, 0)
+        return np.asarray(alone & (self._carrying_s < SPANS_IN_A_ROW))
 
     def _last_witnesses(self, disconnected: Mask, followed: Mask) -> Mask:
         staying = np.zeros(len(followed), bool)

@@ -108,7 +108,8 @@ function showGrid({ live, system, areas, islands, levels, audit }) {
 
 function observedNote({ observed_energy_mws: energy, observed_energy_interval_mws: interval, ...system }) {
   if (energy == null) return system.observed_reason && `No observed energy: ${system.observed_reason}`;
-  return `Observed: ${mws(energy)} (${span(interval)}), from ${counted(system.observed_steps, "step")} of power in ${duration(system.observed_span_s)}.`;
+  const within = system.observed_span_s ? ` in ${duration(system.observed_span_s)}` : "";
+  return `Observed: ${mws(energy)} (${span(interval)}), from ${counted(system.observed_steps, "step")} of power${within}.`;
 }
 
 byId("more-areas").onclick = () => { allAreas = true; render(); };

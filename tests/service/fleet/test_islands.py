@@ -125,6 +125,16 @@ def test_house_load_at_an_areas_only_pmu_is_no_split_and_leaves_its_unmetered_un
     assert running.snapshot.islands == ()
 
 
+@pytest.mark.parametrize(("then_hz", "islands"), [(0, 0), (0.3, 2)])
+def test_a_unit_on_house_load_that_takes_up_load_is_an_island_only_if_it_still_slips(then_hz, islands):
+    rows = grid.blocks(22, UNITS)
+    faults.off_frequency(rows[at(5), 1], np.where(np.arange(17 * RATE) < 10.4 * RATE, 0.4, then_hz))
+    faults.scaled(rows[5 * RATE : round(15.4 * RATE), 1], current=0.1)
+    running = bench(rows)
+    running.run(22)
+    assert (len(running.snapshot.islands), ("grid_split", None) in running.events) == (islands, bool(islands))
+
+
 def test_a_substation_shows_an_island_that_has_no_metered_generator():
     rows = grid.blocks(12, UNITS)
     faults.off_frequency(rows[at(5), 3], -0.3)
