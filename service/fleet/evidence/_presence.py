@@ -109,7 +109,9 @@ class Presence:
                 evidence.digital, evidence.digital_age_s = second.statuses[unit.name], 0
 
         idle = (reading == Reading.NO_CURRENT) & ~self._may_idle
-        disconnected = self._has_breaker & (idle | (reading == Reading.STOPPED) | (reading == Reading.UNCLEAR))
+        at_rest = reading == Reading.UNCLEAR
+        at_rest[at_rest] = [not self._by_pmu[k].online for k in np.flatnonzero(at_rest)]
+        disconnected = self._has_breaker & (idle | at_rest | (reading == Reading.STOPPED))
         light = self._has_breaker & (power_pu < LITTLE_PU)
         self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._followed())
 
