@@ -19,7 +19,8 @@ BLANKS = " "  # as a delimiter: any run of them
 _OF_A_PHASOR = "magnitude", "angle", "real", "imaginary", "active", "reactive"
 _JSIS_TYPE = re.compile(r"([VI])(?:P|([ABC]))?([MA])")
 _PHASE = re.compile(r"phase[ _]?([abc])\b", re.IGNORECASE)
-_MOMENT = re.compile(rf".*\d:\d\d:\d\d.*|({DATE}[T\s,_]*)?\d\d?:\d\d(\D.*)?|{DATE}")
+_DAY = rf"([A-Za-z]+,? )?({DATE}|(\d\d?\.? [^\W\d]+\.?|[A-Za-z]+\.? \d\d?),? \d{{4}})"  # a weekday may come first
+_MOMENT = re.compile(rf".*\d:\d\d:\d\d.*|({_DAY}[T\s,_]*)?\d\d?:\d\d(\D.*)?|{_DAY}")
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
 _STATION_TITLE = re.compile(
     r"\W*(?:terminal|(?:sub)?station|pmu|device)(?:[ _]name)?\s*[:=]\W*(\w[^,;\t|\"]*)\W*", re.I
@@ -147,7 +148,8 @@ class CsvHeader:
         for _ in range(3):
             cells = [cell for cell in self._next_cells() if cell]
             is_comment = len(cells) < 2 and self._next_cells()[:1] != [""]  # a lone cell further on is its column's
-            if not cells or is_comment or any(map(_is_value, cells)) or self._next_cells() == headers:
+            has_time = any(re.search(r"(?<![\d+-])\d\d?:\d\d", cell) for cell in cells[:2])  # in whatever spelling
+            if not cells or is_comment or has_time or any(map(_is_value, cells)) or self._next_cells() == headers:
                 break
             note = self._take_note(width)
             units = [unit_named(cell.strip("[]()") if cell[:1] in "[(" else cell) for cell in note]

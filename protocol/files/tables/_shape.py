@@ -59,7 +59,7 @@ def sheet_of(table: Table) -> Sheet:
     if not layout and not any(_VALUE.fullmatch(headers[k]) or headers[k] == options.value_column for k in signals):
         signals |= {k for k in others if table.is_numeric(head, k)}
     values = sorted(k for k in signals - set(keys) if headers[k] not in options.ignore_columns)
-    if unused := [headers[k] for k in others if k not in {*keys, *units, *values}]:
+    if unused := [headers[k] for k in others if headers[k] and k not in {*keys, *units, *values}]:
         table.context.findings.remark(f"Columns that are not understood, and not used: {listed(unused)}")
     statuses = [k for k in values if meanings(table.columns[k])[0].part in ("status", "valid")]
     flags = [k for k in statuses if is_status(headers[k], meanings(table.columns[k])[0])]

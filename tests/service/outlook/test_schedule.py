@@ -45,6 +45,12 @@ def test_each_spelling_gives_the_same_schedule(tmp_path, text):
     assert (found.on.tolist(), found.idle.tolist()) == (np.not_equal(MW, 0).tolist(), np.equal(MW, 0).tolist())
 
 
+@pytest.mark.parametrize("day", ["2 Mar 2026", "March 2 2026", "Mon 2 Mar 2026", "20260302"])
+def test_rows_of_words_are_not_taken_for_notes_on_the_header(tmp_path, day):
+    found = schedule_in(tmp_path, "time,Coal,Hydro\n" + "".join(f"{day} {hour}:00,on,off\n" for hour in range(18, 23)))
+    assert found.start_s.tolist() == [EVENING_S + 3600 * k for k in range(5)]
+
+
 def test_ones_are_on_and_not_a_megawatt_unless_the_header_says_so(tmp_path):
     found = schedule_in(tmp_path, "time,Coal,Gas 1 (MW),Gas 2,Hydro\n2026-03-02 18:00,1,1,TRUE,condenser")
     assert found.on.all()
