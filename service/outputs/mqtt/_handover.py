@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from math import inf
 
+from swingwatch.service.fleet import UNSEEN_S
 from swingwatch.service.results import Json, dumps, time_s_of
 from swingwatch.service.store import History
 
@@ -107,6 +108,8 @@ class EventLog:
         """
         needless: list[WaitingEvent] = []
         kept: dict[tuple[str, ...] | None, list[WaitingEvent]] = {}  # by state
+        # A loss of sight is dated by the last second seen, and a single service would not tell of so short a gap.
+        covered_since_s = None if watched_since_s is None else watched_since_s - UNSEEN_S
         for event in waiting:
             fields, state = event.fields, _state(event.fields)
             earlier = kept.setdefault(state, [])
@@ -114,7 +117,7 @@ class EventLog:
             missed = _is_since(fields, watched_since_s) and event.queued_at < seen_before
             if said or missed or fields.get("id") in self._published_ids:
                 needless.append(event)
-            elif fields["type"] in SIGHT_REGAINED and earlier and _is_since(earlier[-1].fields, watched_since_s):
+            elif fields["type"] in SIGHT_REGAINED and earlier and _is_since(earlier[-1].fields, covered_since_s):
                 needless += [earlier.pop(), event]  # this instance alone lost sight, and that is over
             else:
                 earlier.append(event)
@@ -166,9 +169,13 @@ class Handover:
         self._ends_s = {start_s: end_s for start_s, end_s in (dict(stored) | unsaved).items() if start_s <= newest_s}
         self._delivered = None
 
+    def note_leader(self, leader: Heartbeat) -> None:
+        """It may be gone before this instance has listened for long enough to settle anything with it."""
+        self._watched_since_s = leader.watched_since_s
+
     def settle(self, leader: Heartbeat, now: float) -> bool:
         """Let go of what need not be sent. Whether something is left that the active instance has missed."""
-        self._watched_since_s = leader.watched_since_s
+        self.note_leader(leader)
         for start_s in list(self._results.waiting):
             if start_s in self._ends_s and is_within((start_s, self._ends_s[start_s]), leader.delivered_s):
                 self._results.delivered(start_s)

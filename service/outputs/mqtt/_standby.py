@@ -201,6 +201,8 @@ class Standby:
             case ["instance", _, leaf] if leaf == HEARTBEAT and not retained:
                 beat = Heartbeat.model_validate_json(payload)
                 self.election.hear(beat, now)
+                if beat is self.election.leader and not self.election.active:
+                    self.handover.note_leader(beat)
                 self._echoed_at = now if beat.who == self.election.who else self._echoed_at
             case ["instance", name, leaf] if leaf == STATUS and not online and not retained:
                 self.election.hear_offline(unquote(name))

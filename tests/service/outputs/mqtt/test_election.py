@@ -123,6 +123,14 @@ def test_a_takeover_sends_what_was_not_published_and_nothing_else(outbox):
     assert outbox.take_over() == ["unit_offline@6", "unit_online@8"]
 
 
+@pytest.mark.parametrize(("watched_since", "sent"), [(10, []), (20, ["unit_unseen@8", "unit_seen@25"])])
+def test_a_loss_of_sight_is_told_only_if_neither_instance_had_data_for_long(outbox, watched_since, sent):
+    outbox.find("unit_unseen", 8, generator="G1")
+    outbox.find("unit_seen", 25, generator="G1")
+    outbox.settle(26, watched_since)
+    assert outbox.take_over() == sent
+
+
 def test_an_alarm_that_only_the_standby_has_raised_is_announced_when_it_takes_over(outbox):
     outbox.find("alarm_raised", 1)
     outbox.find("area_alarm_raised", 1, area="north")
