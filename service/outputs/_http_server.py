@@ -4,6 +4,7 @@ import asyncio
 import sys
 import time
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 from aiohttp import web
@@ -15,7 +16,7 @@ BACKLOG = 128  # connections that may be accepted at once, before any of them co
 
 def _most_connections() -> int:
     """The store, the sources and the broker need descriptors too."""
-    if sys.platform == "win32":
+    if sys.platform == "win32" or not find_spec("resource"):
         return MAX_CONNECTIONS
     import resource
 

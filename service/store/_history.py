@@ -286,8 +286,10 @@ class History:
             began, pause_s = time.monotonic(), TURN_S
             try:
                 with self._writing:
+                    with self._changing:  # before the save, so that all that came with that result is in the file
+                        newest_s, self._prune_from_s = self._prune_from_s, None
                     self._save()
-                    if not self._closed and self._tidy(upkeep if began >= resume_at else None):
+                    if not self._closed and self._tidy(newest_s, upkeep if began >= resume_at else None):
                         pause_s = min(time.monotonic() - began, TURN_S)  # so it takes half a core at most
                 self.set_aside = self._file.set_aside_files()
             except Exception as error:
@@ -297,9 +299,8 @@ class History:
                     self.errors += 1
                     self._upkeep_problem, resume_at = str(error), time.monotonic() + UPKEEP_RETRY_S
 
-    def _tidy(self, upkeep: Upkeep | None) -> bool:
+    def _tidy(self, newest_s: int | None, upkeep: Upkeep | None) -> bool:
         """Prune after a new result, and take a step of `upkeep`. Says whether more steps are due."""
-        newest_s, self._prune_from_s = self._prune_from_s, None
         if (self.problem or not upkeep) and newest_s is None:  # pruning may be just what a full disk needs
             return False
         with self._file.transaction() as db:
