@@ -1,5 +1,6 @@
 """The command line. Results go to standard output; logs and progress to standard error."""
 
+import gc
 import logging
 import sys
 from collections.abc import Container
@@ -50,7 +51,11 @@ def run_command_line() -> None:
     # --csv may stand without a file, which the parser has no way to allow.
     words = sys.argv[1:]
     bare = [word == "--csv" and after.startswith("--") for word, after in zip(words, [*words[1:], "--"], strict=False)]
+    # Imports make many objects that last, and the collector would only walk through them again and again.
+    gc.disable()
     app = command_line([word for word in words if word in COMMANDS][:1])
+    gc.freeze()
+    gc.enable()
     try:
         app(["--csv=-" if is_bare else word for word, is_bare in zip(words, bare, strict=True)], prog_name="swingwatch")
     except InputError as error:
