@@ -177,13 +177,18 @@ class DataLayout:
         return phasors
 
     def encode(self, samples: Samples) -> list[bytes]:
-        """One frame a row. Stations must be in the all-float polar format, which loses no range."""
-        if any(station.data_format != Station.data_format for station in self.configuration.stations):
+        """One frame a row. Stations must be in the all-float polar format, or all have an integer FREQ beside that."""
+        formats = {station.data_format for station in self.configuration.stations}
+        if len(formats) > 1 or any(data_format | FLOAT_FREQUENCY != Station.data_format for data_format in formats):
             raise ValueError("only the all-float polar format can be encoded")
-        parts = np.abs(samples.phasors), np.angle(samples.phasors), samples.frequency_hz, samples.rocof_hz_per_s
-        floats = np.hstack([*parts, samples.analogs]).astype(FLOAT, "C").view(WORD)
+        parts, integers = [samples.frequency_hz, samples.rocof_hz_per_s], np.empty((len(samples.stat), 0), WORD)
+        if len(self._gain):
+            counts = np.clip(np.round((np.hstack(parts) - self._offset) / self._gain), ABSENT + 1, -ABSENT - 1)
+            parts, integers = [], np.nan_to_num(counts, nan=ABSENT).astype(COUNT).view(WORD)
+        parts = [np.abs(samples.phasors), np.angle(samples.phasors), *parts, samples.analogs]
+        floats = np.hstack(parts).astype(FLOAT, "C").view(WORD)
         words = np.zeros((len(floats), self.frame_bytes // 2), WIRE_WORD)
-        words[:, self._order] = np.hstack([floats, samples.stat, samples.digitals])
+        words[:, self._order] = np.hstack([floats, integers, samples.stat, samples.digitals])
         time_base, idcode = self.configuration.time_base, self.configuration.idcode
         soc, fracsec = np.divmod(np.round(samples.time_s % 1 * time_base).astype(np.int64), time_base)
         soc += np.floor(samples.time_s).astype(np.int64)

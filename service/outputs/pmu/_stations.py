@@ -4,15 +4,15 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain, count
-from math import nan
+from math import inf, isnan, nan
 
 import numpy as np
 
 from swingwatch.protocol import Configuration, Samples, Station
 from swingwatch.protocol.c37118 import NAME_BYTES
-from swingwatch.protocol.model import Analog
+from swingwatch.protocol.model import FLOAT_FREQUENCY, Analog
 from swingwatch.service.results import AreaTotals, Live
-from swingwatch.service.site import Site
+from swingwatch.service.site import PmuOutput, Site
 
 ANALOGS = ("ENERGY_MWS", "ENERGY_LOW_MWS", "H_S", "ROCOF_HZ_S", "NADIR_HZ")
 # From bit 0 up. Bits are only ever added, as a PDC maps them by position.
@@ -21,13 +21,15 @@ WORD_BITS, LONG_NAME_BYTES, MAX_IDCODE = 16, 255, 65534
 ABSENT_DATA = 0x8000  # in STAT; both the 2005 and the 2011 edition read it as "do not use"
 
 
-def configuration_of(site: Site, idcode: int, frames_per_s: int) -> Configuration:
+def configuration_of(site: Site, settings: PmuOutput) -> Configuration:
     """For CFG-3. Each station's IDCODE is one above the last."""
-    names = _fitted([site.system.name, *site.areas], LONG_NAME_BYTES)
+    names, idcode = _fitted([site.system.name, *site.areas], LONG_NAME_BYTES), settings.idcode
     digitals = (*DIGITALS, *(f"SPARE_{bit}" for bit in range(len(DIGITALS), WORD_BITS)))
     first = Station("", idcode, (), site.system.nominal_hz, analogs=tuple(map(Analog, ANALOGS)), digitals=digitals)
+    if settings.frequency_format == "integer":
+        first = replace(first, data_format=first.data_format & ~FLOAT_FREQUENCY)
     stations = (replace(first, name=name, idcode=(idcode + k - 1) % MAX_IDCODE + 1) for k, name in enumerate(names))
-    return Configuration(idcode, frames_per_s, tuple(stations))
+    return Configuration(idcode, settings.frames_per_s, tuple(stations))
 
 
 def with_short_names(configuration: Configuration) -> Configuration:
@@ -123,14 +125,16 @@ def _area_readings(site: Site, live: Live | None, *, current: bool) -> Iterable[
 def samples_of(site: Site, configuration: Configuration, live: Live | None, *, current: bool) -> Samples:
     """One frame's worth, with no time yet. `live` is the last message, which is `current` unless data has stopped."""
     readings = [_system_reading(site, live, current=current), *_area_readings(site, live, current=current)]
+    # As an integer, what is unknown goes as the lowest count, since pyc37 refuses the usual marker below that.
+    unknown = nan if configuration.stations[0].data_format & FLOAT_FREQUENCY else -inf
     return Samples(
         configuration,
         time_s=np.zeros(1),
         time_flags=np.zeros(1, np.uint8),
         stat=np.array([[0 if reading.valid else ABSENT_DATA for reading in readings]], np.uint16),
         phasors=np.empty((1, 0), complex),
-        frequency_hz=np.array([[reading.frequency_hz for reading in readings]]),
-        rocof_hz_per_s=np.full((1, len(readings)), nan),  # DFREQ is a measured rate, which the service does not give
+        frequency_hz=np.array([[unknown if isnan(r.frequency_hz) else r.frequency_hz for r in readings]]),
+        rocof_hz_per_s=np.full((1, len(readings)), unknown),  # DFREQ is a measured rate, which the service lacks
         analogs=np.array([[value for reading in readings for value in reading.analogs]]),
         digitals=np.array([[reading.word for reading in readings]], np.uint16),
     )

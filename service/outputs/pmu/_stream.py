@@ -63,7 +63,7 @@ class ResultStream:
             raise InputError(f"pmu_output.listen: {error}") from None
         self.listen, self.server = settings.listen, PmuServer(listener, {}, 0)
         self._sight, self._changes, self._notice_until = Sight(), 0, -math.inf
-        self._layout = DataLayout(configuration_of(site, settings.idcode, settings.frames_per_s))
+        self._layout = DataLayout(configuration_of(site, settings))
         self._body: tuple[object, bytes] | None = None  # of a data frame, after what it was made from
         self._site = site
         self._answer_commands()
@@ -76,7 +76,7 @@ class ResultStream:
 
     def take_site(self, site: Site, settings: PmuOutput) -> None:
         self._site, self._body = site, None
-        configuration = configuration_of(site, settings.idcode, settings.frames_per_s)
+        configuration = configuration_of(site, settings)
         if configuration != self._layout.configuration:
             self._layout, self._changes = DataLayout(configuration), self._changes + 1
             self._notice_until = time.monotonic() + CHANGE_NOTICE_S

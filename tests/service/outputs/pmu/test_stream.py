@@ -15,6 +15,7 @@ import dpkt
 import numpy as np
 import pytest
 from pyc37.frame import CommonFrame, DataFrame
+from pyc37.pdc import Pdc
 
 from benchmarks.simulation.pmu import frame
 from support import grid, program, until, wire
@@ -147,6 +148,24 @@ def test_tshark_and_pyc37_read_the_values_of_live(tmp_path, pdc, broker_port, su
     assert (configuration.get_stream_id_code(), configuration.get_data_rate()) == ([900, 901, 902], 10)
     assert np.array(theirs.get_analog()) == expected
     assert (theirs.get_freq()[0], theirs.get_digital()[0]) == (pytest.approx(message["frequency_hz"]), [1])
+
+
+def test_pyc37_as_it_is_reads_the_stream_with_an_integer_frequency(tmp_path):
+    with Streaming(site(tmp_path, "pmu_output.frequency_format=integer", "pmu_output.frames_per_s=5")) as output:
+        (pdc := Pdc(pdc_id=1, pmu_ip="127.0.0.1", pmu_port=output.port)).run()
+        pdc.pmu_socket.settimeout(30)
+        assert [name.strip() for name in pdc.get_config().get_station_name()] == ["default", "north", "south"]
+        client = Client(output.port, wire.ON)  # pyc37's own loses frames that come in one read
+        blind = CommonFrame.convert2frame(client.frame(), pdc.pmu_cfg2)
+        assert (blind.get_freq(), np.isnan(blind.get_analog()).all()) == ([-32767] * 3, True)
+        message = live(1, frequency_hz=59.9514, areas=[AreaTotals(name="north", alarm=True, **TOTALS)])
+        ours = output.now(message)
+        frame = Client(output.port, wire.ON).frame()
+        pdc.quit()
+    system, north, _ = CommonFrame.convert2frame(frame, pdc.pmu_cfg2).get_measurements()["measurements"]
+    assert [system["frequency"], ours["default"][1]] == pytest.approx([59.951] * 2, abs=1e-6)
+    assert (system["stat"], system["analog"][0]) == ("ok", message.kinetic_energy_mws)
+    assert (north["analog"][:4], north["digital"]) == ([4000, 3500, 3, 0.25], [1])
 
 
 def test_without_data_frames_go_on_marked_invalid_and_no_all_clear_stands(tmp_path, monkeypatch):
