@@ -69,11 +69,13 @@ class Truth:
         return total_mws
 
     def system_mws(self, now_s, fitted_h_s):
-        areas = self._story.areas
-        if self.split_is_due:
-            return max(self.most_mws(now_s, fitted_h_s, side) for side in (areas[:1], areas[1:]))
+        story, areas = self._story, self._story.areas
+        running = {unit.area == "north" for unit in story.units if not story.at(now_s, unit.name, *UNSYNCHRONISED)}
+        if self.split_is_due:  # a side with no machine left is dead, and the demand is then the other side's
+            sides_mws = (self.most_mws(now_s, fitted_h_s, side) for side in (areas[:1], areas[1:]))
+            return max(sides_mws) + story.demand_mw * (len(running) < 2)
         first = 1.5 if now_s <= FEED_TIMEOUT_S + 1 else 1  # the retained demand
-        return self.most_mws(now_s, fitted_h_s, areas) + first * self._story.demand_mw
+        return self.most_mws(now_s, fitted_h_s, areas) + first * story.demand_mw
 
 
 def _too_high(story, truth, service, now_s, counts):

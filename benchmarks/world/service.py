@@ -25,7 +25,7 @@ class Service:
         self.fitted_h_s = {unit.name: unit.h_s for unit in story.generators}  # the true H at each one's last fit
         self._retained = {unit.name: b"true" for unit in story.units} | {"demand": b"%f" % (1.5 * story.demand_mw)}
         self._stored, self._inertia, self._kv, self._newest_s = None, None, {}, 0
-        self.monitor, self._waiting = None, []
+        self.monitor, self._waiting, self._wrong_from_the_first = None, [], {}
         self._start(0)
 
     def _start(self, now_s):
@@ -125,7 +125,10 @@ class Service:
             if not (spoilt or story.during(first_s, end_s, unit.name, *UNSYNCHRONISED, *PMU_FAULTS, "no_fit")):
                 times_s = range(first_s, end_s)
                 true_h_s[unit.name] = h_s = sum(story.true_h_s(t, unit) for t in times_s) / PERIOD_S
-                h_s *= 1 + sum(bool(story.at(t, unit.name, "ct")) for t in times_s) / PERIOD_S
+                ct_ratio = 1 + sum(bool(story.at(t, unit.name, "ct")) for t in times_s) / PERIOD_S
+                h_s *= ct_ratio
+                if self._wrong_from_the_first.setdefault(unit.name, ct_ratio > 1):  # no earlier fit speaks against it
+                    true_h_s[unit.name] = h_s
                 h_s *= 1 + story.rng.uniform(-1, 1) * FIT_ERROR
                 pool = Pool(math.log(h_s), FIT_ERROR**-2, FIT_ERROR)
                 fits[unit.name] = Fit(None, h_s, pool.h_interval_s, pool)

@@ -10,7 +10,7 @@ const energyText = (totals) => `${totals.unknown_mva && totals.kinetic_energy_mw
 // What would meet each limit, as a sentence.
 function remedies({ energy_for_rocof_limit_mws: rocofMws, energy_for_nadir_limit_mws: nadirMws, fast_reserve_for_nadir_limit_mw: fastMw }) {
   const nadir = joined([nadirMws != null && `${mws(nadirMws)} on line`, fastMw && `${number(fastMw)} MW more of fast reserve`], ", or ");
-  return { rocof: rocofMws != null && `It takes ${mws(rocofMws)} on line.`, nadir: nadir && `It takes ${nadir}.` };
+  return { rocof: rocofMws != null && `Meeting it needs ${mws(rocofMws)} on line.`, nadir: nadir && `Meeting it needs ${nadir}.` };
 }
 
 function energyNote(totals, levels) {

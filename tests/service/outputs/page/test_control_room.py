@@ -89,7 +89,7 @@ def shown(running, page):
 def test_the_first_screen_has_the_levels_the_worst_loss_and_the_outlook(running, shown):
     expect(shown.locator("#warning")).to_contain_text("below the warning level of 40,000")
     expect(shown.locator("#alarm")).to_contain_text(
-        re.compile(r"Low inertia in south\..*RoCoF limit of 1.00 Hz/s. It takes 45,000", re.S)
+        re.compile(r"Low inertia in south\..*RoCoF limit of 1.00 Hz/s. Meeting it needs 45,000", re.S)
     )
     expect(shown.locator("#rocof-note")).to_contain_text("on losing Link, 1,500 MW")
     energy_mws = float(re.sub(r"\D", "", shown.inner_text("#energy")))
