@@ -1,4 +1,8 @@
-"""The fuller fit, on spectra, that field data needs: a machine's model and a converter's."""
+"""The fuller fit, on spectra, that field data needs: a machine's model and a converter's.
+
+Read `_machine` for the equations and the table of parameters, `_criterion` for the cost function, and `_refine` for the
+steps of a fit.
+"""
 
 from ._converter import converter
 from ._machine import machine

@@ -1,4 +1,8 @@
-"""Boil a period down to a cross-spectral matrix for each band, with its bad moments left out."""
+"""One period's cross-spectral matrix in each frequency band, with robust weights in time.
+
+The weights turn down gaps, moves of the mechanical power, and large swings. The constants are tuned, on the scenarios
+that docs/method.md marks as used in the design.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,20 +18,20 @@ from ._spectra import TOP_HZ, Spectra
 
 Array = NDArray[np.float64]
 Complex = NDArray[np.complex128]
-BOTTOM_HZ, ROLL_OFF_HZ = 0.06, 0.3
+BOTTOM_HZ, ROLL_OFF_HZ = 0.06, 0.3  # the fit's band starts at four cycles to a segment, and fades out below TOP_HZ
 BAND_HZ, BAND_SHARE, BAND_BINS = 0.03, 0.07, 36  # a band's width: this, plus a share of its frequency; and its least
 WIDEST_HZ, WIDEST_SHARE = 0.08, 0.5  # in a short record too, so that one set of weights can stand for a band
 # A set-point move upsets the lowest frequencies for longest, so three wide ranges have their own weights in time.
 CROSSOVERS_HZ, BURSTS_S = (0.25, 0.7), (4.5, 1.5, 1.5)
-MAX_RESIDUAL = 2.8
+MAX_RESIDUAL = 2.8  # the residual's local power over its median, beyond which a moment loses weight
 # A large swing would outweigh the rest of the period, and bend the linear model to its own errors.
 MAX_LEVERAGE, LEVERAGE_S = 10.0, 4.0
-SMOOTHING_HZ = 0.1
+SMOOTHING_HZ = 0.1  # of the residual's spectrum: about the width of a lightly damped mode
 
 
 @dataclass(frozen=True)
 class Bands:
-    """All powers are over the residual's spectrum as it was last known."""
+    """The data of the cost function, by band. Powers are divided by the residual's spectrum as it was last known."""
 
     hz: Array
     width_hz: Array
@@ -74,15 +78,18 @@ def _members(step_hz: float, bins: int, segments: int) -> Array:
 
 
 class TimeWeights:
-    """The filters act first and the weights in time after: the other order leaks slow swings into the band."""
+    """A weight for each moment of a period, in each of three ranges of frequency.
+
+    The filters act first and the weights in time after: the other order leaks slow swings into the band.
+    """
 
     def __init__(self, spectra: Spectra, spectrum: Array) -> None:
         """`spectrum` is a first guess at the residual's."""
         self._spectra, self._ranges = spectra, _ranges(float(spectra.hz[0]), len(spectra.hz))
         self.spectrum, self._current_power = spectrum, np.sum(np.abs(spectra.channels[..., 2]) ** 2, axis=0) + 1e-30
         swings = self._to_time(spectra.channels[..., 2] * np.sqrt(spectrum))
-        self._most = np.array([self._temper(swing, LEVERAGE_S, MAX_LEVERAGE) for swing in swings])
-        self._keep(self._most)
+        self._by_leverage = np.array([self._robust_weights(swing, LEVERAGE_S, MAX_LEVERAGE) for swing in swings])
+        self._set_weights(self._by_leverage)
 
     def _to_time(self, signal: Complex) -> Complex:
         """In single precision, which is nearly twice as quick, and ample once the spectrum is divided out."""
@@ -95,7 +102,7 @@ class TimeWeights:
         weighed = fft.fft(self._to_time(signal) * self._taper, norm="ortho", overwrite_x=True)
         return weighed[..., : len(self.spectrum)]
 
-    def _temper(self, signal: Complex, span_s: float, limit: float) -> Array:
+    def _robust_weights(self, signal: Complex, span_s: float, limit: float) -> Array:
         """One where the signal's local power is within `limit` times its median, and falling fast beyond."""
         usable = self._spectra.usable
         power = uniform_filter1d(np.abs(signal) ** 2, round(span_s / self._spectra.step_s))
@@ -103,14 +110,16 @@ class TimeWeights:
         weights: Array = usable / (excess * np.sqrt(excess))
         return weights
 
-    def _keep(self, in_time: Array) -> None:
+    def _set_weights(self, in_time: Array) -> None:
         self._taper = np.sqrt(np.maximum(0, uniform_filter1d(in_time, 3))).astype(np.float32)
         self._count = in_time.mean(axis=2).sum(axis=1) @ self._ranges[:, 0] ** 2  # the segments' worth that is left
 
     def learn(self, residual: Complex) -> Array:
         """Weigh down the moments at which the residual is large, and return the spectrum of what is left."""
         ranges = zip(self._to_time(residual), BURSTS_S, strict=True)
-        self._keep(np.minimum([self._temper(x, span_s, MAX_RESIDUAL) for x, span_s in ranges], self._most))
+        self._set_weights(
+            np.minimum([self._robust_weights(x, span_s, MAX_RESIDUAL) for x, span_s in ranges], self._by_leverage)
+        )
         power, hz = np.sum(np.abs(self._weighed(residual)) ** 2, axis=(0, 1), dtype=float), self._spectra.hz
         return self.spectrum * smooth(power, hz) / smooth(self._count, hz)
 

@@ -21,14 +21,16 @@ Array = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 LOAD_Q_PER_P = 0.3  # a power factor of 0.96
 POWER_FILTER_S = 2.0  # T. Within the band only R / T matters, so R stands for both
+# The priors on r, the reactances and the loads span the usual values of machines and of station load; those on D,
+# by_speed and saturation lie between what planning models leave out and what machines have. H has as good as none.
 # Outside the bounds the model can turn into the d axis's equation, which holds too, and has no H in it.
 PARAMETERS = Parameters(
     Parameter("h", "s", "inertia constant", (4, 30)),
-    Parameter("d", "pu", "damping", (0.6, 1.5)),
+    Parameter("d", "pu", "damping", (0.4, 1.5)),
     Parameter("reactance_share", "", "x'' over the configured reactance", (0.78, 0.3), (0.2, 2.0)),
     Parameter("xq_more", "pu", "Xq beyond x'' and the rotor's gains", (0, 0.2), (-0.4, 0.6)),
     Parameter("r", "pu", "resistance of the stator and the transformer", (0.0035, 0.0035)),
-    Parameter("by_speed", "", "share of the speed that shows in the stator's voltage", (0.9, 0.5)),
+    Parameter("by_speed", "", "share of the speed that shows in the stator's voltage", (0.8, 0.5)),
     Parameter("load", "pu", "current of the load behind the PMU", (0, 0.005), (-0.35, 0.5)),
     Parameter("load_g", "pu", "its active current per change of voltage", (0, 0.01)),
     Parameter("load_b", "pu", "its reactive current per change of voltage", (0, 0.01)),

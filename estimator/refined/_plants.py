@@ -23,7 +23,7 @@ GOVERNOR_LAGS_S = np.array([0.05, 0.12, 0.3, 0.7, 2.0, 8.0])
 ROTOR_LAGS_S = np.array([0.04, 0.12, 0.45, 1.5])
 # Tuned: room for plants that are not quite of a kind, on each gain in pu, and as a factor on the kind's own variance.
 GOVERNOR_SLACK, ROTOR_SLACK, WIDENING = 0.07, 0.03, 1.3
-DRAWS, S = 400, laplace(np.geomspace(0.06, 3, 30))
+DRAWS, S = 400, laplace(np.geomspace(0.06, 3, 30))  # plants of each kind, and the fit's band
 
 
 def lags(times_s: Array, s: Complex) -> Complex:
@@ -129,17 +129,17 @@ class Governor(NamedTuple):
 
 # The probabilities are a judgement of how common each kind is. The data outweighs them in most periods.
 GOVERNORS = (
-    Governor(None, 0.38),
-    Governor(_reheat_steam, 0.11, "steam"),
-    Governor(_plain_steam, 0.11, "steam"),
+    Governor(None, 0.36),
+    Governor(_reheat_steam, 0.105, "steam"),
+    Governor(_plain_steam, 0.105, "steam"),
     Governor(_fast_valve, 0.035, "steam"),
-    Governor(_gas, 0.09, "gas"),
-    Governor(_mixed, 0.11),
-    Governor(_dashpot_hydro, 0.09, "hydro"),
-    Governor(_pi_hydro, 0.06, "hydro", power_droop=True),
+    Governor(_gas, 0.085, "gas"),
+    Governor(_mixed, 0.105),
+    Governor(_dashpot_hydro, 0.065, "hydro"),
+    Governor(_pi_hydro, 0.125, "hydro", power_droop=True),
     Governor(_pid_hydro, 0.015, "hydro", power_droop=True),
 )
-SALIENT_SHARE, SALIENT_SHARE_OF_HYDRO = 0.2, 0.4  # planning data has many hydro units as round rotors
+SALIENT_SHARE, SALIENT_SHARE_OF_HYDRO = 0.2, 0.7  # planning data has some hydro units as round rotors
 
 
 def governors() -> Choice:

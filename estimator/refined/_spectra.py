@@ -17,10 +17,12 @@ from swingwatch.estimator.published import angle_steps, bridge_short_gaps
 from ._ticks import without_ticks
 
 Array = NDArray[np.float64]
+# A segment is short enough for one operating point. The other two are the time that the model's filters take to settle,
+# at a segment's ends and beside a gap.
 SEGMENT_S, OVERLAP_S, GAP_MARGIN_S = 64, 3, 0.5
-TOP_HZ = 3.2
-NOISE_BAND_HZ, NOISE_CELLS = (3.5, 9.9), 8
-LINEAR_RANGE_PU = 0.04  # of the operating point; a trip nearby moves a unit further
+TOP_HZ = 3.2  # above the fastest swings of rotors, and below the modes of their shafts
+NOISE_BAND_HZ, NOISE_CELLS = (3.5, 9.9), 8  # up to what 20 frames/s carry; in this many stretches to a segment
+LINEAR_RANGE_PU = 0.04  # tuned: from the operating point. A trip nearby moves a unit further
 LEAST_GAIN = 0.05  # of a moving mean: near its zeros nothing is left to restore
 JUMP = 20.0  # times the median second difference: 13 standard deviations
 

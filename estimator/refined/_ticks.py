@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-MIN_SECONDS, CLEAR, WILD = 20, 7.0, 10.0
+MIN_SECONDS = 20  # the mean second takes a share of the signal with it, which is one over their number
+CLEAR = 7.0  # standard errors of the bend, which chance never reaches
+WILD = 10.0  # a second that strays this many times more than usual is left out of the mean
 
 
 def without_ticks(channels: Array, frames_per_s: int) -> Array:
