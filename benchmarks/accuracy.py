@@ -1,7 +1,7 @@
 """Simulate scenarios from a fresh seed, and print the estimator's accuracy on them.
 
-    python -m benchmarks.accuracy [paper] [field] [ambient] [defects] [converters] [hours] [--seeds N ...]
-        [--cache FOLDER] [--recordings FOLDER ...]
+    python -m benchmarks.accuracy [paper] [field] [ambient] [hydro] [defects] [altered] [converters] [hours]
+        [--seeds N ...] [--cache FOLDER] [--recordings FOLDER ...]
 
 Needs the `benchmark` extra. For one seed, `paper` and `field` take about 45 minutes of CPU and the others five; the
 cache keeps the signals. `--recordings` adds a row for folders that have a site.toml, a stream and a truth.json.
@@ -12,12 +12,14 @@ import importlib
 import json
 import secrets
 import zlib
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from .scoring import mark_converters, mark_folder, together
+from .simulation.alterations import ALTERATIONS
 from .simulation.defects import DEFECTS
 from .simulation.pmu import record
 from .simulation.scenarios import SCENARIOS
@@ -25,7 +27,8 @@ from .simulation.scenarios import SCENARIOS
 PAPER_CASES = ("ieee14-paper", "ieee39-paper")
 FIELD_CASES = ("ieee14-field", "ieee39-field", "ieee39-agc", "ieee39-trip", "kundur-50hz", "kundur-duty", "ieee39-tops")
 AMBIENT_CASES = ("wecc", "npcc", "plants", "plants-other", "ieee14-own", "ieee39-own")
-DEFECTIVE_CASE = "wecc"
+HYDRO_CASES = ("ieee39-hydro", "wecc-nordic", "kundur-hydro", "wecc-hydro")
+DEFECTIVE_CASE, ALTERED_CASES = "wecc", ("ieee39-hydro", "ieee14-own")
 HEADER = ["Data", "Results", "H median", "H worst", "`ok`", "In interval", "`ok` but outside", "Half-width"]
 HEADER += ["Tracked median", "Tracked worst", "Tracked in interval", "H_sys worst", "H_sys in interval"]
 
@@ -49,7 +52,7 @@ class Recordings:
         if not (folder / "truth.json").exists():
             with np.load(saved) as signals:
                 meta, rng = json.loads(str(signals["meta"])), np.random.default_rng([*entropy, 1])
-                record(signals, meta, scenario, folder, rng, noise, DEFECTS.get(defect))
+                record(signals, meta, scenario, folder, rng, noise, (DEFECTS | ALTERATIONS).get(defect))
         return folder
 
 
@@ -101,6 +104,26 @@ def defects(recordings):
     table(HEADER, [row(name, map(mark_folder, recordings([DEFECTIVE_CASE], defect=name))) for name in DEFECTS])
 
 
+def hydro(recordings):
+    rows = []
+    for name in HYDRO_CASES:
+        found = together(map(mark_folder, recordings([name])))
+        errors, covered = found["hydro_signed"], found["hydro_covered"]
+        figures = f"{np.mean(errors):+.1f}", f"{max(errors, key=abs):+.1f}", f"{sum(covered)} of {len(covered)}"
+        rows.append([name, str(len(errors)), *figures])
+    table(["Scenario", "Hydro results", "Mean error", "Worst", "Their total in interval"], rows)
+
+
+def altered(recordings):
+    rows = []
+    for name in (None, *ALTERATIONS):
+        found = together(map(mark_folder, recordings(ALTERED_CASES, defect=name)))
+        shares = (f"{100 * sum(found[key]) / len(found['h']):.0f}" for key in ("ok", "ok_outside"))
+        reasons = "".join(f"`{code}`" for code, _ in Counter(filter(None, found["reasons"])).most_common(1))
+        rows.append([name or "unaltered", f"{np.median(found['h']):.1f}", *shares, reasons])
+    table(["Alteration", "H median", "`ok`", "`ok` and outside, of all", "Commonest reason"], rows)
+
+
 def converters(recordings):
     found = together(map(mark_converters, recordings(["plants", "plants-other"])))
     rows = []
@@ -133,7 +156,7 @@ def hours(recordings):
     table(["Minutes", "Tracked median", "Tracked worst", "Half-width", "In interval"], rows)
 
 
-TABLES = {f.__name__: f for f in (paper, field, ambient, defects, converters, hours)}
+TABLES = {f.__name__: f for f in (paper, field, ambient, hydro, defects, altered, converters, hours)}
 
 
 def main():

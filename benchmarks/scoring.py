@@ -44,10 +44,16 @@ def marks(periods, truth):
         true_h_s = sum(u["h_s"] * u["rating_mva"] for u in online) / sum(u["rating_mva"] for u in online)
         found["system"].append(error_percent(by_start[start]["system"]["h_s"], true_h_s))
         found["system_covered"].append(holds(by_start[start]["system"]["h_interval_s"], true_h_s))
+        if hydro := [unit for unit in online if unit.get("turbine") == "hydro"]:
+            found["hydro_signed"] += [100 * ((results[u["name"]]["h_s"] or 0) / u["h_s"] - 1) for u in hydro]
+            area = next(area for area in by_start[start]["areas"] if area["name"] == "hydro")
+            true_h_s = sum(u["h_s"] * u["rating_mva"] for u in hydro) / sum(u["rating_mva"] for u in hydro)
+            found["hydro_covered"].append(holds(area["h_interval_s"], true_h_s))
         for unit in online:
             result = results[unit["name"]]
             found["h"].append(error_percent(result["h_s"], unit["h_s"]))
             found["ok"].append(result["status"] == "ok")
+            found["reasons"].append(result["reason_code"])
             tracked = result["tracked"] or {"h_s": None, "h_interval_s": None}
             error, covered = error_percent(tracked["h_s"], unit["h_s"]), holds(tracked["h_interval_s"], unit["h_s"])
             width = half_width_percent(tracked["h_interval_s"], unit["h_s"])

@@ -70,6 +70,11 @@ def held_current(v, i, _rate, rng):
     return v, _last_kept(i, _arrived(len(v), rng, 0.06))
 
 
+def held_angles(v, i, rate, rng):
+    """The angles are points of their own, which alone lose frames."""
+    return tuple(abs(x) * y / abs(y) for x, y in zip((v, i), held(v, i, rate, rng), strict=True))
+
+
 def bridged(v, i, _rate, rng):
     kept = _arrived(len(v), rng, 0.1)
     return _on_channels(lambda x, _: _lines(x, kept), v, i)
@@ -78,6 +83,16 @@ def bridged(v, i, _rate, rng):
 def bridged_rectangular(v, i, _rate, rng):
     kept = _arrived(len(v), rng, 0.1)
     return _lines(v, kept), _lines(i, kept)
+
+
+def bridged_and_rounded(v, i, rate, rng):
+    """The export has five digits of a magnitude, and thousandths of a degree."""
+
+    def rounded(x):
+        step = 1e-5 * abs(x).mean(axis=0)
+        return np.round(abs(x) / step) * step * np.exp(1j * np.radians(np.angle(x, deg=True).round(3)))
+
+    return tuple(map(rounded, bridged(v, i, rate, rng)))
 
 
 def upsampled(v, i, rate, _rng):
@@ -140,11 +155,31 @@ def lagged(v, i, rate, _rng, lag_s=0.15):
     return _on_channels(lambda x, _: lfilter([1 - kept], [1, -kept], x - x[0], axis=0) + x[0], v, i)
 
 
+def _on_power(alter, v, i, *arguments):
+    """The historian holds P and Q, from which the current is rebuilt. Each passes through `alter` as a magnitude."""
+    power, size = v * i.conj(), abs(v * i).mean(axis=0)
+    p, q = (size * np.log(abs(x)) for x in alter(np.exp(power.real / size), np.exp(power.imag / size), *arguments))
+    return v, (p - 1j * q) / v.conj()
+
+
+def compressed_power(v, i, rate, rng):
+    return _on_power(compressed, v, i, rate, rng)
+
+
+def smoothed_power(v, i, rate, rng):
+    return _on_power(smoothed, v, i, rate, rng)
+
+
+def lagged_power(v, i, rate, rng):
+    return _on_power(lagged, v, i, rate, rng)
+
+
 ALTERATIONS = {
     f.__name__: f
     for f in (
-        *(held, back_filled, held_current, bridged, bridged_rectangular, upsampled, upsampled_by_repeats),
-        *(resampled, compressed, compressed_to_steps, late_power, early_power, current_a_frame_late),
-        *(relative, relative_to_mean, smoothed, lagged),
+        *(held, back_filled, held_current, held_angles, bridged, bridged_rectangular, bridged_and_rounded),
+        *(upsampled, upsampled_by_repeats, resampled, compressed, compressed_to_steps, compressed_power),
+        *(late_power, early_power, current_a_frame_late, relative, relative_to_mean),
+        *(smoothed, smoothed_power, lagged, lagged_power),
     )
 }

@@ -63,6 +63,7 @@ def site_file(units, nominal_hz, period_s, reactance_factors):
             f"reactance_pu = {unit['reactance_pu'] * factor:.6f}\n"
         )
         text += f'kind = "{unit["kind"]}"\n' if "kind" in unit else ""
+        text += f'area = "{unit["turbine"]}"\n' if "turbine" in unit else ""
     return text
 
 

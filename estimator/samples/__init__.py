@@ -6,6 +6,15 @@ Arrays have time along their first axis, with NaN where a sample is missing. Any
 from ._angles import relative_stations
 from ._examine import Findings, examine
 from ._repeats import frozen, repeated_rows
-from ._timing import advanced, power_lag_frames
+from ._timing import advanced, power_is_filtered, power_lag_frames
 
-__all__ = ["Findings", "advanced", "examine", "frozen", "power_lag_frames", "relative_stations", "repeated_rows"]
+__all__ = [
+    "Findings",
+    "advanced",
+    "examine",
+    "frozen",
+    "power_is_filtered",
+    "power_lag_frames",
+    "relative_stations",
+    "repeated_rows",
+]

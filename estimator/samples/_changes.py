@@ -1,6 +1,6 @@
 """How one unit's four channels change from sample to sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.floating]
 CHANNELS = ("voltage magnitude", "voltage angle", "current magnitude", "current angle")
+POWERS = ("active power", "reactive power")  # a historian may hold these in place of the current
 BLOCK_S = 2
 FLOAT32_STEP = 8e-7  # the most that single precision, twice over, puts into a second difference
+STILL = FLOAT32_STEP / 2  # and into a step
 
 
 class Stillest(NamedTuple):
@@ -23,10 +25,11 @@ class Stillest(NamedTuple):
 
 @dataclass(frozen=True)
 class Changes:
-    """One unit's first and second differences."""
+    """One unit's first and second differences: of its four channels, or of P and Q."""
 
     frames_per_s: int
     steps: Array  # (CHANNELS, samples - 1): of a magnitude as a share of it, and of an angle in rad
+    names: tuple[str, ...] = CHANNELS
 
     @classmethod
     def of(cls, v: NDArray[np.complex128], i: NDArray[np.complex128], frames_per_s: int) -> Self:
@@ -39,10 +42,18 @@ class Changes:
             steps += [np.diff(size) / level, np.arctan2(across, along)]
         return cls(frames_per_s, np.array(steps, np.float32))  # steps are small, so little is lost
 
+    @classmethod
+    def of_power(cls, v: NDArray[np.complex128], i: NDArray[np.complex128], frames_per_s: int) -> Self:
+        """As shares of the apparent power."""
+        power = v * i.conj()
+        known = np.abs(power[::frames_per_s])
+        steps = np.diff(power) / (known[known > 0].mean() if np.any(known > 0) else 1)
+        return cls(frames_per_s, np.array([steps.real, steps.imag], np.float32), POWERS)
+
     def without(self, rows: NDArray[np.bool_]) -> Self:
         if not rows.any():
             return self
-        return type(self)(self.frames_per_s, np.where(rows[1:] | rows[:-1], np.nan, self.steps))
+        return replace(self, steps=np.where(rows[1:] | rows[:-1], np.nan, self.steps))
 
     @cached_property
     def bends(self) -> Array:
@@ -51,8 +62,9 @@ class Changes:
         A line may have been drawn in polar form or in rectangular, so each magnitude has the smaller of the two.
         """
         bends = np.diff(self.steps)
-        turn = self.steps[1::2, 1:] * self.steps[1::2, :-1]
-        bends[::2] = np.minimum(np.abs(bends[::2]), np.abs(bends[::2] - turn))
+        if self.names == CHANNELS:
+            turn = self.steps[1::2, 1:] * self.steps[1::2, :-1]
+            bends[::2] = np.minimum(np.abs(bends[::2]), np.abs(bends[::2] - turn))
         return np.abs(bends)
 
     @cached_property
@@ -64,8 +76,8 @@ class Changes:
 
     def stillest(self) -> Stillest:
         sizes = np.abs(self.steps)
-        still = sizes < FLOAT32_STEP / 4
+        still = sizes < STILL
         k = int(np.count_nonzero(still, axis=1).argmax())
-        moves = sizes[k][sizes[k] >= FLOAT32_STEP / 4]
+        moves = sizes[k][sizes[k] >= STILL]
         share = still[k].sum() / max(1, still[k].sum() + len(moves))
-        return Stillest(CHANNELS[k], float(share), float(np.median(moves)) if len(moves) else 0.0)
+        return Stillest(self.names[k], float(share), float(np.median(moves)) if len(moves) else 0.0)

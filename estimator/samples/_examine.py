@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._angles import is_confined, slow_angle_rad
-from ._changes import CHANNELS, Changes, Stillest
+from ._changes import Changes, Stillest
 from ._lines import compressed_shares, interpolated_rows
-from ._repeats import frozen_rows, repeated_rows, runs
+from ._repeats import frozen_rows, held_channel_rows, repeated_rows, runs
 from ._timing import moving_mean_frames
 
 Mask = NDArray[np.bool_]
@@ -26,7 +26,9 @@ class Findings:
     resampled: bool  # the repeats make up for a lower rate, so the other rows are not at their own times either
     compressed: tuple[str, float] | None  # the channel that has most of its samples on straight lines, and that share
     stillest: Stillest
+    stillest_power: Stillest
     mean_frames: int  # the length of a moving mean, or 1
+    unevenly_smoothed: bool  # only some channels went through it
     slow_angle_rad: NDArray[np.float64]  # for `relative_stations`
     relative: bool  # shown by this unit's angle alone
 
@@ -48,22 +50,32 @@ def examine(v: NDArray[np.complex128], i: NDArray[np.complex128], frames_per_s: 
     whole = Changes.of(v, i, frames_per_s)
     repeated = _copies(repeated_rows(v, i), whole)
     changes = whole.without(repeated)
+    if (held := held_channel_rows(changes)).any():
+        repeated, changes = repeated | held, changes.without(held)
     interpolated = interpolated_rows(changes)
     angle_rad = slow_angle_rad(whole)
     changes = changes.without(interpolated)
-    shares = compressed_shares(changes)
+    powers = Changes.of_power(v, i, frames_per_s).without(repeated | interpolated)
+    mean_frames, unevenly = moving_mean_frames(changes, powers)
     return Findings(
         missing,
         frozen,
         repeated,
         interpolated,
         resampled=_is_resampled(repeated),
-        compressed=(CHANNELS[shares.argmax()], float(shares.max())) if shares.any() else None,
+        compressed=_most_compressed(changes) or _most_compressed(powers),
         stillest=changes.stillest(),
-        mean_frames=moving_mean_frames(changes),
+        stillest_power=powers.stillest(),
+        mean_frames=mean_frames,
+        unevenly_smoothed=unevenly,
         slow_angle_rad=angle_rad,
         relative=is_confined(whole, angle_rad),
     )
+
+
+def _most_compressed(changes: Changes) -> tuple[str, float] | None:
+    shares = compressed_shares(changes)
+    return (changes.names[shares.argmax()], float(shares.max())) if shares.any() else None
 
 
 def _copies(repeats: Mask, changes: Changes) -> Mask:

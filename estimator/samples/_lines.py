@@ -15,12 +15,35 @@ Mask = NDArray[np.bool_]
 # As shares of a channel's usual second difference. The first leaves room for an export's rounding.
 STRAIGHT, CORNER = 0.2, 0.8
 LEAST_FILLED_SHARE = 0.005
+RARE = 1e-3  # the chance that noise makes so long a line anywhere in the record
 ROUNDED_SHARE = 0.35  # of a channel's samples that run straight: noise gives an eighth, and coarse rounding more
 COMPRESSED_SHARE, LEAST_LINE_BENDS = 0.25, 3
 
 
 def interpolated_rows(changes: Changes) -> Mask:
     """The samples at which all four channels run straight."""
+    return _on_exact_lines(changes) | _on_rounded_lines(changes)
+
+
+def _on_rounded_lines(changes: Changes) -> Mask:
+    """A line that was rounded afterwards bends by one last digit at most. So does noise, but not for long."""
+    bends, rows = np.abs(np.diff(changes.steps)), np.zeros(changes.steps.shape[1] + 1, bool)
+    digit = np.min(bends, axis=1, where=bends > 2 * FLOAT32_STEP, initial=np.inf, keepdims=True)
+    noise = STRAIGHT * np.median(changes.usual_bends, axis=1, keepdims=True)
+    if not np.isfinite(digit).all() or np.all(1.5 * digit < noise):
+        return rows
+    largest = np.max(bends / np.maximum(1.5 * digit, noise), axis=0)
+    start, stop = runs(largest < 1).T
+    chance = len(start) / max(1, np.count_nonzero(largest >= 1))  # that a sample is straight after one that is not
+    if not 0 < chance < ROUNDED_SHARE:
+        return rows
+    lines = (chance ** (stop - start) * len(rows) < RARE) & (_corners(largest, start, stop) > 2)
+    if np.sum((stop - start)[lines]) > LEAST_FILLED_SHARE * len(rows):
+        rows[1:-1][largest < 1] = np.repeat(lines, stop - start)
+    return rows
+
+
+def _on_exact_lines(changes: Changes) -> Mask:
     bends, frames = changes.bends, BLOCK_S * changes.frames_per_s
     rows, usual = np.zeros(bends.shape[1] + 2, bool), changes.usual_bends
     # Neither a quiet stretch of a lively record nor the seconds around a fault may pass for straight.

@@ -7,11 +7,14 @@ zero, which is how that chance is read from the samples themselves.
 import numpy as np
 from numpy.typing import NDArray
 
+from ._changes import STILL, Changes
+
 Phasors = NDArray[np.complexfloating]
 Mask = NDArray[np.bool_]
 BEYOND_CHANCE = 3  # times the count that chance gives
 SAME_STEP = 1.3  # under the diagonal of a square lattice, and over what rounding again does to one of its sides
 LEAST_LONE_REPEATS = 10  # of one phasor while the other moves: a second of rounded values can hold nearly as many
+MOST_HELD_SHARE = 0.35  # beyond this it is a deadband, and no loss of frames
 
 
 def frozen(phasor: Phasors) -> Mask:
@@ -56,6 +59,25 @@ def repeated_rows(v: Phasors, i: Phasors) -> Mask:
         chance_of_both *= np.maximum(chance, lone.sum(axis=0) / np.maximum(1, steps - both.sum(axis=0)))
     found |= both & (both.sum(axis=0) > BEYOND_CHANCE * chance_of_both * steps)
     rows.reshape(len(rows), -1)[1:, units] = found
+    return rows
+
+
+def held_channel_rows(changes: Changes) -> Mask:
+    """The samples at which one magnitude or angle repeats itself, as where a historian fills each point by itself.
+
+    A held value ends in a step that makes up for the time lost. A rounded one ends in one of the smallest steps.
+    """
+    rows = np.zeros(changes.steps.shape[1] + 1, bool)
+    sizes = np.abs(changes.steps)
+    for size, other in zip(sizes, sizes[[1, 0, 3, 2]], strict=True):
+        still, moved = (size < STILL) & (other >= STILL), size >= STILL  # a whole phasor is for `repeated_rows`
+        if not LEAST_LONE_REPEATS < np.count_nonzero(still) < MOST_HELD_SHARE * np.count_nonzero(still | moved):
+            continue
+        small = moved & (size <= max(2 * STILL, SAME_STEP * size[moved].min() + STILL))
+        endings = still[:-1] & moved[1:]
+        beyond_chance = np.count_nonzero(still) > BEYOND_CHANCE * np.count_nonzero(small) + LEAST_LONE_REPEATS
+        if beyond_chance and np.count_nonzero(endings) > 2 * BEYOND_CHANCE * np.count_nonzero(endings & small[1:]):
+            rows[1:] |= still
     return rows
 
 

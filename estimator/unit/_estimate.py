@@ -73,7 +73,7 @@ def solve_period(record: Record, rolled: Workings, method: Method, *, keep_worki
         solution = solve_published(record, _without_filled(record, rolled, found), identified_pu)
     else:
         classical = solve_classical(record, identified_pu) if identified_pu else None
-        solution = classical or solve_refined(record, rolled, found.mean_frames)
+        solution = classical or solve_refined(record, rolled, 1 if found.unevenly_smoothed else found.mean_frames)
     if not classical:  # an exact fit shows that the samples are good enough
         solution = screening.with_alterations(solution, found, rate, rounding=method != "paper" or record.grid_forming)
     solution = screening.with_losses(solution, found, rate)

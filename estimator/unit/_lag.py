@@ -4,10 +4,13 @@ Two things hint at a lag: the fit's own delay parameter, and how the fast change
 shift is kept only if the model then fits clearly better.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from swingwatch.estimator.refined import RefinedFit, Spectra, find_jumps, local_channels, make_spectra, refine
 from swingwatch.estimator.samples import advanced, power_lag_frames
@@ -16,9 +19,10 @@ from . import _verdict as verdict
 from ._reasons import Doubt, Reason
 from ._solution import Record
 
-# A trial costs a fit, so the samples are searched only past these: the delay in standard deviations, and chi-squared.
-SUSPECT_SIGMAS, SUSPECT_CHI_SQUARED = 1.5, 0.75
-CLEAR_SIGMAS = 2.5
+Phasors = NDArray[np.complex128]
+# A trial costs a fit, so a lag is looked for only past one of these. Each is passed by a tenth of unaltered records.
+SUSPECT_SIGMAS, SUSPECT_CHI_SQUARED, SUSPECT_PRIOR_CHI_SQUARED = 1.5, 0.75, 6.0
+TELLING_HINT_S = 0.15  # unaltered records give no hint of a lag up to this, so such a one needs no CLEAR_GAIN
 MOMENTS = 60  # about the number that a period has, which turns a reduced chi-squared into a plain one
 CLEAR_GAIN = 9.0  # of chi-squared: three standard deviations
 ROTOR_LEAD_S = 0.04  # the losses in a rotor make its current seem this early, at most
@@ -29,8 +33,9 @@ class InStep(NamedTuple):
     """A fit with the current as nearly in step as whole frames can put it."""
 
     fit: RefinedFit
-    shift_s: float  # by how much the current was late, and has been moved
-    left_s: float  # by how much it clearly still is, beyond what the model allows for; or zero
+    shift_s: float = 0  # by how much the current was late, and has been moved
+    left_s: float = 0  # by how much it clearly still is, beyond what the model allows for; or zero
+    error: float = 0  # one standard deviation of H, as a share of it, from the doubt on the shift
 
 
 def late_current(lag_s: float) -> Doubt:
@@ -47,30 +52,49 @@ def spectra_of(record: Record, mean_frames: int) -> tuple[Spectra | None, int]:
 
 
 def in_step(record: Record, fit: RefinedFit, mean_frames: int) -> InStep:
+    if not _is_suspect(fit):
+        return InStep(fit)
     rate = record.frames_per_s
-    delay_s, error_s = fit.delay_without_prior_s
-    if abs(delay_s) < SUSPECT_SIGMAS * error_s and fit.reduced_chi_squared < SUSPECT_CHI_SQUARED:
-        return InStep(fit, 0, 0)
     hint = power_lag_frames(record.v, record.i, rate)
-    wanted = {_frames_left(fit, rate), 0 if -ROTOR_LEAD_S < hint / rate < 0 else hint}
+    trials = _trials(record, fit, mean_frames, 0 if -ROTOR_LEAD_S < hint / rate < 0 else hint)
+    handicap = 0 if 0 < hint / rate < TELLING_HINT_S else CLEAR_GAIN
+    costs = np.array([_cost(trial) + handicap * bool(frames) for frames, trial in trials])
+    frames, best = trials[costs.argmin()]
+    # Shifts that fit nearly as well may be the true one, and each frame moves H by up to a tenth.
+    apart = np.array([(trial.h_s - best.h_s) / max(abs(best.h_s), 1) for _, trial in trials])
+    error = float(np.sqrt(np.average(apart**2, weights=np.exp((costs.min() - costs) / 2))))
+    delay_s, error_s = best.delay_without_prior_s
+    return InStep(best, frames / rate, delay_s if abs(delay_s) > MODELLED_DELAY_S + 2 * error_s else 0, error)
+
+
+def _is_suspect(fit: RefinedFit) -> bool:
+    delay_s, error_s = fit.delay_without_prior_s
+    poor = fit.reduced_chi_squared > SUSPECT_CHI_SQUARED or fit.prior_chi_squared > SUSPECT_PRIOR_CHI_SQUARED
+    return poor or abs(delay_s) > SUSPECT_SIGMAS * error_s
+
+
+def _trials(record: Record, fit: RefinedFit, mean_frames: int, hint: int) -> list[tuple[int, RefinedFit]]:
+    """The fit as it was, and the plausible ones among those with the current moved by some frames."""
+    rate, refit = record.frames_per_s, partial(_refit, record, fit, mean_frames)
     fits: dict[int, RefinedFit | None] = {0: fit}
+    wanted, best = {hint, _frames_left(fit, rate)}, 0
     for _ in range(ROUNDS):
         for frames in sorted(wanted - fits.keys()):
-            fits[frames] = _shifted(record, fit, mean_frames, frames, power=True)
+            fits[frames] = refit(_late_power, frames)
         best = min(fits, key=lambda frames: _cost(fits[frames]))
-        wanted = {best + _frames_left(fits[best] or fit, rate)}
-    moved = fits[best]
-    if best and _cost(moved) < _cost(fit):
-        moved = min(moved, _shifted(record, fit, mean_frames, best, power=False), key=_cost)
-    if not (moved and _cost(moved) < _cost(fit) - CLEAR_GAIN and _is_plausible(moved)):
-        best, moved = 0, fit
-    delay_s, error_s = moved.delay_without_prior_s
-    return InStep(moved, best / rate, delay_s if abs(delay_s) > MODELLED_DELAY_S + 2 * error_s else 0)
+        wanted = {best + _frames_left(fits[best] or fit, rate), *((best - 1, best + 1) if best else ())}
+    moved = [(frames, trial) for frames, trial in fits.items() if frames]
+    if best:
+        near = [frames for frames, trial in moved if _cost(trial) < _cost(fits[best]) + CLEAR_GAIN]
+        moved += [(frames, refit(_late_phasor, frames)) for frames in near]
+    return [(0, fit), *((frames, trial) for frames, trial in moved if trial and _is_plausible(trial))]
 
 
 def _frames_left(fit: RefinedFit, frames_per_s: int) -> int:
     delay_s, error_s = fit.delay_without_prior_s
-    return round(delay_s * frames_per_s) if abs(delay_s) > max(CLEAR_SIGMAS * error_s, MODELLED_DELAY_S / 2) else 0
+    if abs(delay_s) < max(SUSPECT_SIGMAS * error_s, MODELLED_DELAY_S / 2):
+        return 0
+    return round(delay_s * frames_per_s) or int(np.sign(delay_s))
 
 
 def _is_plausible(fit: RefinedFit) -> bool:
@@ -78,17 +102,27 @@ def _is_plausible(fit: RefinedFit) -> bool:
 
 
 def _cost(fit: RefinedFit | None) -> float:
+    """A chi-squared. The other parameters can hide much of a lag, but only by leaving the values that plants have."""
     if fit is None:
         return np.inf
     delay_s, error_s = fit.delay_without_prior_s
-    return MOMENTS * fit.reduced_chi_squared + (delay_s / error_s) ** 2
+    return MOMENTS * fit.reduced_chi_squared + fit.prior_chi_squared + (delay_s / error_s) ** 2
 
 
-def _shifted(record: Record, like: RefinedFit, mean_frames: int, frames: int, *, power: bool) -> RefinedFit | None:
-    """What is late may be P and Q, from which the current was rebuilt, or the current phasor itself."""
+def _late_power(record: Record, frames: int) -> Phasors:
+    """The current was rebuilt from a P and Q of an earlier frame."""
+    return np.conj(advanced(record.v * record.i.conj(), frames) / record.v)
+
+
+def _late_phasor(record: Record, frames: int) -> Phasors:
+    return advanced(record.i, frames)
+
+
+def _refit(
+    record: Record, like: RefinedFit, mean_frames: int, undo: Callable[[Record, int], Phasors], frames: int
+) -> RefinedFit | None:
     if abs(frames) > LONGEST_LAG_S * record.frames_per_s:
         return None
     with np.errstate(invalid="ignore", divide="ignore"):
-        i = np.conj(advanced(record.v * record.i.conj(), frames) / record.v) if power else advanced(record.i, frames)
-    spectra, _ = spectra_of(replace(record, i=i), mean_frames)
+        spectra, _ = spectra_of(replace(record, i=undo(record, frames)), mean_frames)
     return refine(spectra, like.model, record.reactance_pu, record.nominal_hz) if spectra else None

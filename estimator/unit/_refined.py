@@ -5,17 +5,19 @@ from dataclasses import replace
 
 from swingwatch.estimator.published import flat_intervals
 from swingwatch.estimator.refined import RefinedFit, converter, machine, refine
+from swingwatch.estimator.samples import power_is_filtered
 
 from . import _verdict as verdict
-from ._lag import in_step, late_current, spectra_of
+from ._lag import InStep, in_step, late_current, spectra_of
 from ._reasons import Doubt, Reason
 from ._response import refined_response
 from ._solution import Z_95, Estimate, Record, Solution, Workings, pm_levels
 
 METHOD_ERROR = 0.01  # of H: what no band can show, such as the transformers' ratios and the rotors' nonlinearity
 LEAST_ERROR = 0.022  # the cleanest records of plants that we did not model are off by about this much
-# More error, as measured on altered recordings: where the current was moved by whole frames, and where it is late.
-REALIGNED_ERROR, LATE_ERROR = 0.02, 0.08
+# More error, as measured on altered recordings: where the current was moved by whole frames, where it is still late,
+# and where a filter made it late, which also shrinks its swings.
+REALIGNED_ERROR, LATE_ERROR, FILTERED_ERROR = 0.02, 0.08, 0.2
 PRODUCING_PU = 0.05  # a unit that seems to produce is the wrong way round only if it is a pump
 # A machine's damping is a few pu at most; a converter's droop of 2 to 5 % is 20 to 50, and virtual machines have more.
 MACHINE_D_PU, CONVERTER_D_PU = 3.5, 12.0
@@ -31,10 +33,17 @@ def solve_refined(record: Record, rolled: Workings, mean_frames: int) -> Solutio
         doubt = Reason.SHORT_RECORD.say(verdict.known_s(record)) if short else Reason.DISTURBANCE.say()
         return Solution.declined(doubt, angle_jumps)
     model, solve = (converter(), _as_converter) if record.grid_forming else (machine(), _as_machine)
-    found = in_step(record, refine(spectra, model, record.reactance_pu, record.nominal_hz), mean_frames)
-    solution = solve(record, rolled, found.fit, REALIGNED_ERROR * bool(found.shift_s))
-    if found.left_s and solution.sound:
+    fit = refine(spectra, model, record.reactance_pu, record.nominal_hz)
+    # A grid-following converter's current does lag its voltage, by its phase-locked loop.
+    follows = record.grid_forming and abs(fit.h_s) < verdict.NO_INERTIA_S and abs(fit.d_pu) < MACHINE_D_PU
+    found = InStep(fit) if follows else in_step(record, fit, mean_frames)
+    solution = solve(record, rolled, found.fit, math.hypot(found.error, REALIGNED_ERROR * bool(found.shift_s)))
+    if found.shift_s > 0 and power_is_filtered(record.v, record.i, record.frames_per_s):
+        solution = solution.distrusted(late_current(found.shift_s), FILTERED_ERROR)
+    elif found.left_s and solution.sound:
         solution = solution.distrusted(late_current(found.shift_s + found.left_s), LATE_ERROR)
+    elif found.shift_s and solution.estimate.reason_code in verdict.FOR_WANT_OF_DATA - {Reason.SHORT_RECORD}:
+        solution = solution.doubted(late_current(found.shift_s))
     return replace(solution, angle_jumps=angle_jumps)
 
 

@@ -44,6 +44,8 @@ def with_alterations(solution: Solution, found: Findings, frames_per_s: int, *, 
         return solution.distrusted(coarse, COMPRESSED_ERROR)
     if found.resampled:
         return solution.distrusted(_filled(found), COMPRESSED_ERROR)
+    if found.unevenly_smoothed:
+        return solution.distrusted(Reason.SMOOTHED.say(found.mean_frames), COMPRESSED_ERROR)
     if found.filled.sum() > (1 - MIN_FRAMES_PER_S / frames_per_s + NOTABLE_LOST_SHARE / 2) * np.sum(~found.missing):
         return solution.distrusted(_filled(found), THINNED_ERROR)
     if found.mean_frames > LONGEST_MEAN_S * frames_per_s:
@@ -109,8 +111,10 @@ def _lag_s(v: Phasors, i: Phasors, found: Findings, frames_per_s: int) -> float:
 
 
 def _coarse(found: Findings) -> Doubt | None:
-    channel, share, step = found.stillest
-    return Reason.COARSE_STEPS.say(channel, share) if share > COARSE_SHARE and step > COARSE_STEP else None
+    for channel, share, step in found.stillest, found.stillest_power:
+        if share > COARSE_SHARE and step > COARSE_STEP:
+            return Reason.COARSE_STEPS.say(channel, share)
+    return None
 
 
 def _filled(found: Findings) -> Doubt:

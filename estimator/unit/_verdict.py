@@ -20,7 +20,7 @@ MAX_PRIOR_CHI_SQUARED = 30  # nearly all fits stay under 10; beyond this they ha
 BURSTY, BURST_BAND_HZ = 2.0, (0.3, 2.5)
 TWOFOLD_ERROR = 0.4
 OWN_SHARE, SHORT_OWN_SHARE = 0.25, 0.08  # of the power's swing that the unit itself makes
-MIN_DATA_S, AMPLE_DATA_S = 8, 45
+MIN_DATA_S, AMPLE_DATA_S = 8, 45  # for any fit, and for an `ok` one
 MAX_LOST_SHARE = 0.5
 SWING_BAND_HZ, WHOLE_BAND_HZ = (0.25, 1.2), (0.2, 2.5)
 LARGE_SWING_PU = (0.06, 0.25)  # of voltage and of power, from peak to peak
@@ -135,7 +135,7 @@ def judge_machine(fit: RefinedFit, record: Record, half_width: float) -> Verdict
     explains = explains_something(fit)
     usable = explains and half_width < USELESS_HALF_WIDTH and fit.h_s > NO_INERTIA_S
     if (hz := _own_oscillation_hz(fit)) is not None:
-        return Verdict(Reason.OWN_OSCILLATION.say(hz), usable, False)
+        return Verdict(Reason.OWN_OSCILLATION.say(hz), usable and not fits_badly(fit), False, TWOFOLD_ERROR)
     if fits_badly(fit):
         return Verdict(
             (Reason.DISTURBANCE if _is_disturbed(record, fit.spectra.usable_s) else Reason.MISFIT).say(), usable, False

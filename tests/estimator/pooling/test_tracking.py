@@ -1,9 +1,11 @@
 import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from swingwatch.estimator import Estimate
-from swingwatch.estimator.pooling import Pool, Track
+from swingwatch.estimator.pooling import Energies, Pool, Track
 from swingwatch.estimator.unit import Solution
 
 
@@ -61,3 +63,21 @@ def test_a_real_change_is_followed_within_two_periods(straddling):
     tracked, changes = follow(*[4] * 50, straddling, 2)
     assert tracked.h_s == pytest.approx(2)
     assert changes == [False] * 50 + [True]
+
+
+def test_hydro_units_errors_add_up_and_others_average_out():
+    solution = Solution(Estimate("ok", None, 4, (4 / 1.05, 4 * 1.05)), True, 0.02)
+    steam, hydro = (Pool.of(replace(solution, hydro_probability=chance)) for chance in (0, 1))
+    assert steam.merged(hydro).hydro_probability == pytest.approx(0.5)
+
+    def half_width(unit):
+        total = Energies(*np.tile([[unit.h_s], [unit.error_s], [unit.shared_error_s], [unit.hydro_error_s]], 10_000))
+        return total.high_mws / total.total_mws - 1
+
+    assert half_width(steam) == pytest.approx(1.96 * 0.009, rel=1e-3)
+    assert half_width(hydro) == pytest.approx(1.96 * math.hypot(0.009, 0.018), rel=1e-3)
+
+
+def test_a_track_from_format_2_opens_as_it_was():
+    stored = {"log_h": 1.4, "information": 900.0, "systematic": 0.02, "periods": 3, "offset_s": 0, "outdated": False}
+    assert Track.from_json({"pool": stored, "suspect": None}) == Track(Pool(1.4, 900, 0.02, 3))

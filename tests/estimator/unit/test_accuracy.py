@@ -1,9 +1,13 @@
 """The figures that the estimator must keep, on recordings that outside simulators and real PMUs made."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.scoring import mark_converters, marks, stream_in, together, truth_in
+from benchmarks.simulation.pmu import record
+from benchmarks.simulation.scenarios import SCENARIOS
 from support import PAPER, SHARED, needs_shared
 from swingwatch.estimator import (
     NetworkDivider,
@@ -152,3 +156,13 @@ def test_iso_new_england():
     (from_csv,) = analyze(site, real / "ISO-NE_case3.csv")
     for g, w in zip(from_csv["generators"], whole["generators"], strict=True):
         assert g["h_s"] == (w["h_s"] and pytest.approx(w["h_s"], rel=1e-3))
+
+
+def test_hydro_units_under_pi_governors(tmp_path):
+    tops_grid = pytest.importorskip("benchmarks.simulation.tops_grid")
+    scenario, rng = replace(SCENARIOS["ieee39-hydro"], seconds=300), np.random.default_rng(0)
+    record(*tops_grid.simulate(scenario, rng), scenario, tmp_path, rng)
+    found = marked(tmp_path)
+    assert len(found["hydro_signed"]) == 6
+    assert abs(np.mean(found["hydro_signed"])) < 1.5
+    assert all(found["system_covered"])
