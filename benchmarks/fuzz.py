@@ -16,7 +16,9 @@ import atheris
 
 TESTS = Path(__file__).parents[1] / "tests"
 sys.path += [str(TESTS / part) for part in ("", "protocol/c37118", "protocol/files", "estimator/network")]
-with atheris.instrument_imports(include=["swingwatch.protocol", "swingwatch.estimator.network"]):
+with atheris.instrument_imports(
+    include=["swingwatch.protocol", "swingwatch.estimator.network", "swingwatch.service.outlook"]
+):
     import swingwatch.protocol.files.comtrade  # noqa: F401
     from support import targets
 
@@ -29,7 +31,7 @@ def seeds():
     import test_csv
     import test_network
 
-    from support import formats, grid, tables, wire
+    from support import formats, grid, schedules, tables, wire
 
     frames = [wire.cfg2(wire.station(analogs=1, words=1)), wire.cfg3(wire.station3()), *wire.counting(2)]
     yield targets.stream, b"".join(frames)
@@ -54,9 +56,12 @@ def seeds():
     yield targets.matpower, test_network.MATPOWER.encode()
     yield targets.dyr, test_network.DYR.encode() + b"2 'REGCA1' A 1 /"
     yield targets.saved_table, b"Time zone: UTC+1\nstart;G1;G2 (MW)\n14.03.2026 23:00;on;1.900\n15.03.2026;off;5,5 MW\n"
+    yield targets.schedule, schedules.WIDE.encode()
+    yield targets.schedule, b"start,end,unit,status,mw\n2 Mar 2026 18:00,2 Mar 2026 19:00,Coal,on,700\n"
     yield targets.site_file, (grid.site_text() + '[csv]\nstatus_format = { a = "hex" }\ntime_zone = -5\n').encode()
     for names in (
         "V_LL mag|V ang (deg)|I_kA_mag|I ang (deg)|P|Q|locked|Quality",
+        "V mag|V ang|I % mag|I ang|P_R|Q_R|State|STAT (hex)|locked_A|tz",
         "VRY mag|VRY ang|VYB mag|VYB ang|VBR mag|VBR ang|Pa|Qa|Pb|Qb|Pc|Qc",
         "A VR M|A VR A|A VY M|A VY A|A VB M|A VB A|A Pout|A Qout|B Status",
     ):

@@ -1,6 +1,7 @@
 """The command `inspect`: a survey, for a terminal."""
 
 from collections.abc import Iterator
+from math import nan
 
 from rich.console import RenderableType
 from rich.text import Text
@@ -72,7 +73,10 @@ def _describe_stream(stream: StreamSurvey, terminals: list[Terminal]) -> Iterato
     yield table
     if powers := [f"{t.name} {t.power_mva.real:,.1f} MW" for t in terminals if t.current]:
         yield Text(f"Power, in the direction of each current: {', '.join(powers)}")
+    values = iter(stream.analogs)
     for station in configuration.stations:
+        if analogs := ", ".join(f"{analog.name} {next(values, nan):.6g}" for analog in station.analogs):
+            yield Text(f"Analog channels of {station.name}, in the last frame: {analogs}")
         if digitals := ", ".join(filter(None, station.digitals)):
             yield Text(f"Digital channels of {station.name}: {digitals}")
     for mark, counts in stream.marked.items():

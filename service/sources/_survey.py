@@ -37,6 +37,7 @@ class StreamSurvey:
     dropped: Counter[str] = field(default_factory=Counter)
     # Frames by station, as their STAT marks them.
     marked: dict[str, NDArray[np.intp]] = field(default_factory=dict)
+    analogs: list[float] = field(default_factory=list)  # of the last frame, station after station
     _slots: tuple[int, int] | None = None  # the first and the last
     _kept: list[Samples] = field(default_factory=list)
 
@@ -54,6 +55,7 @@ class StreamSurvey:
         if self.frames < KEPT_S * rate and self.frames * samples.phasors.shape[1] < KEPT_PHASORS:
             self._kept.append(samples)
         self.frames += len(samples.time_s)
+        self.analogs = samples.analogs[-1].tolist()
         for mark, find in MARKS.items():
             self.marked[mark] = self.marked.get(mark, 0) + find(samples).sum(axis=0)
         if slots := sorted(self._gate.admit(samples.time_s, samples.time_flags)[0]):

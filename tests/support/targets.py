@@ -4,6 +4,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from support import schedules
 from swingwatch.estimator import NetworkError, parse_matpower, parse_raw
 from swingwatch.estimator.network import parse_dyr, reduced_laplacian, scale_inertia
 from swingwatch.protocol import Decoder, ProtocolError
@@ -12,6 +13,7 @@ from swingwatch.protocol.files import Recording, UnknownColumnsError, read_table
 from swingwatch.protocol.files.columns import Column, Findings, SiteCsvOptions, find_layout
 from swingwatch.protocol.model import read_channel
 from swingwatch.service.base import InputError
+from swingwatch.service.outlook import read_schedule
 from swingwatch.service.site import load_site
 
 MARK = b"\xfe\xfe"  # between the parts of an input
@@ -92,8 +94,15 @@ def site_file(data, scratch):
         load_site(Path(name) / "a").csv_options()
 
 
+def schedule(data, scratch):
+    with tempfile.TemporaryDirectory(dir=scratch) as name, suppress(InputError):
+        (Path(name) / "a").write_bytes(data)
+        found = read_schedule(Path(name) / "a", schedules.site_in(Path(name)))
+        assert (found.start_s < found.end_s).all()
+
+
 # Saved inputs count on this order.
-TARGETS = [stream, framed, recording, raw, matpower, dyr, comtrade, folder, names, saved_table, site_file]
+TARGETS = [stream, framed, recording, raw, matpower, dyr, comtrade, folder, names, saved_table, site_file, schedule]
 
 
 def run(data, scratch):

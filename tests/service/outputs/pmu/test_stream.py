@@ -20,6 +20,7 @@ from pyc37.pdc import Pdc
 from benchmarks.simulation.pmu import frame
 from support import grid, program, until, wire
 from support.brokers import live
+from support.commands import command
 from support.parts import Service, hear
 from support.stores import site_in
 from swingwatch.protocol import Samples
@@ -150,7 +151,8 @@ def test_tshark_and_pyc37_read_the_values_of_live(tmp_path, pdc, broker_port, su
     assert (theirs.get_freq()[0], theirs.get_digital()[0]) == (pytest.approx(message["frequency_hz"]), [1])
 
 
-def test_pyc37_as_it_is_reads_the_stream_with_an_integer_frequency(tmp_path):
+def test_pyc37_as_it_is_reads_the_stream_with_an_integer_frequency(tmp_path, monkeypatch):
+    monkeypatch.setattr(sight, "CURRENT_S", 600)
     with Streaming(site(tmp_path, "pmu_output.frequency_format=integer", "pmu_output.frames_per_s=5")) as output:
         (pdc := Pdc(pdc_id=1, pmu_ip="127.0.0.1", pmu_port=output.port)).run()
         pdc.pmu_socket.settimeout(30)
@@ -166,6 +168,16 @@ def test_pyc37_as_it_is_reads_the_stream_with_an_integer_frequency(tmp_path):
     assert [system["frequency"], ours["default"][1]] == pytest.approx([59.951] * 2, abs=1e-6)
     assert (system["stat"], system["analog"][0]) == ("ok", message.kinetic_energy_mws)
     assert (north["analog"][:4], north["digital"]) == ([4000, 3500, 3, 0.25], [1])
+
+
+def test_inspect_shows_the_figures(tmp_path, monkeypatch):
+    monkeypatch.setattr(sight, "CURRENT_S", 600)
+    with Streaming(site(tmp_path)) as output:
+        output.now(live(1, areas=[AreaTotals(name="north", **TOTALS)]))
+        text = command("inspect", f"tcp://127.0.0.1:{output.port}", "--seconds", 0.5)
+    assert (
+        "north, in the last frame: ENERGY_MWS 4000, ENERGY_LOW_MWS 3500, H_S 3, ROCOF_HZ_S 0.25, NADIR_HZ nan" in text
+    )
 
 
 def test_without_data_frames_go_on_marked_invalid_and_no_all_clear_stands(tmp_path, monkeypatch):
