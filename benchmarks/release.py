@@ -7,7 +7,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-RELEASE = "6a387ea"
+RELEASE = "11c0961"
 
 
 def environments(folder):
