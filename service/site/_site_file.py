@@ -161,6 +161,8 @@ def _describe(model: type[BaseModel], tables: Any, detail: ErrorDetails) -> str:
         problem = f'is still marked "{UNFILLED}"'
     elif detail["type"] == "string_too_short":
         problem = "is empty"
+    elif detail["type"] == "too_long":
+        problem = "has {actual_length} entries, over the limit of {max_length}".format_map(detail["ctx"])
     elif detail["type"] == "tuple_type":
         problem = f"must be a list of tables: write [[{place[1:]}]], with double brackets"
     elif detail["type"] == "string_pattern_mismatch":

@@ -26,6 +26,7 @@ LOCKED_SPAN_S, LOCKED_TURNS = 5, 0.01
 HISTORY_S = SPANS_IN_A_ROW * SPANS_S[-1]
 IN_STEP_HZ, SLOWEST_SLIP_HZ = SLIP_TURNS / SPANS_S[0], SLIP_TURNS / SPANS_S[-1]
 CLEARLY_NEARER = 0.25  # of the distance to the next island
+SILENT_ISLAND_HZ = 2 * SLOWEST_SLIP_HZ  # how near an island may be whose PMUs show nothing
 MAX_ISLANDS = 16  # more are taken for bad data: the PMUs in them get no island
 UNPLACED, ALONE = -1, -2
 
@@ -130,17 +131,17 @@ class Islands:
         if len(islands) < 2:
             self._label[newcomers] = next(iter(islands), 0)
             return
-        series = {label: self._series_hz(members, SPANS_IN_A_ROW) for label, members in islands.items()}
+        labels = list(islands)
+        series_hz = np.array([self._series_hz(members, SPANS_IN_A_ROW) for members in islands.values()])
         for k in newcomers:
-            own_hz = self._history_hz[-SPANS_IN_A_ROW:, k]
-            if np.isnan(own_hz).any():
+            away_hz = np.abs(np.mean(self._history_hz[-SPANS_IN_A_ROW:, k] - series_hz, axis=1))
+            if np.isnan(away_hz).all():
                 continue
-            away = [(abs(np.mean(own_hz - hz)), label) for label, hz in series.items() if np.isfinite(hz).all()]
-            (nearest_hz, label), (next_hz, _) = sorted([*away, (np.inf, max(islands) + 1), (np.inf, max(islands) + 1)])[
-                :2
-            ]
-            if nearest_hz <= CLEARLY_NEARER * next_hz or nearest_hz > IN_STEP_HZ:  # then it is split off again
-                self._label[k] = label
+            nearest = int(np.nanargmin(away_hz))
+            next_hz = np.nan_to_num(np.delete(away_hz, nearest), nan=SILENT_ISLAND_HZ).min()
+            # One that is far from all of them is split off again at once.
+            if away_hz[nearest] <= CLEARLY_NEARER * next_hz or away_hz[nearest] > IN_STEP_HZ:
+                self._label[k] = labels[nearest]
 
     def _split(self) -> None:
         waiting = [members for _, members in self._members()]

@@ -167,11 +167,10 @@ class Presence:
         status = self._status(pmu)
         evidence.test_rotor(pmu, reading, self._site.system.nominal_hz, samples)
         shown = evidence.by_current(pmu, reading, power_pu, status)
+        counted = evidence.online and (evidence.doubt_s < UNSEEN_S or evidence.by_status)
         if alone and shown is not False:
             shown, evidence.online, evidence.doubt_s = UnseenCause.WRONG_FREQUENCY, False, UNSEEN_S
-        elif shown is True and unwitnessed:
-            shown = UnseenCause.WRONG_FREQUENCY
-        elif shown is True and not evidence.in_step and not (evidence.online and evidence.doubt_s < UNSEEN_S):
+        elif shown is True and (unwitnessed or not (evidence.in_step or counted)):
             shown = UnseenCause.WRONG_FREQUENCY  # one that is counted already stays so through a swing
         return evidence.against_status(shown, status, is_live=pmu.online is None)
 

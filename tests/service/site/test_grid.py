@@ -32,6 +32,7 @@ def load(tmp_path, more="", **changes):
         ('[load]\nh_s = 1\ndemand_topic = "a"', {"online_topic": "a"}, "also a unit's online_topic"),
         ("[estimator]\nworkers = 0", {}, "workers should be greater than or equal to 1"),
         pytest.param("[[generator]]\n" * 4998, {}, "generator has 5,001 entries, over the limit of 5,000", id="5001"),
+        pytest.param('[[area]]\nname = "a"\n' * 101, {}, "area has 101 entries, over the limit of 100", id="101"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, more, g7, message):
