@@ -4,11 +4,12 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
-from swingwatch.estimator.unit import Z_95, Solution
+from swingwatch.estimator.unit import Z_95, Reason, Solution
 
 MEMORY_PERIODS = 288  # a day of five-minute periods, so that a slow drift is followed too
 MIN_CHANGE, CHANGE_SIGMAS = 0.1, 3.5
 REPEATING_SHARE = 0.6  # of the fit's own error: what its priors and its model get wrong, they get wrong in every period
+PARTLY_EXPLAINED_SHARE = 1.0  # the same, where turbine noise rules the interval: it can bias every period alike
 SHARED_ERROR = 0.009  # of H: the part that units have in common, since they share one method
 HYDRO_ERROR = 0.018  # and the part that hydro units have in common besides: their governors look like inertia
 OUTDATED_PERIODS = 2  # the most that a pool from store format 1 weighs: its fit was too sure of itself
@@ -35,7 +36,8 @@ class Pool:
         log_h = math.log(estimate.h_s + solution.offset_s)
         whole = (math.log(estimate.h_interval_s[1] + solution.offset_s) - log_h) / Z_95
         fitted = max(whole**2 - solution.model_error**2, 1e-8)
-        systematic = math.sqrt(solution.model_error**2 + REPEATING_SHARE**2 * fitted)
+        repeating = PARTLY_EXPLAINED_SHARE if estimate.reason_code == Reason.PARTLY_EXPLAINED else REPEATING_SHARE
+        systematic = math.sqrt(solution.model_error**2 + repeating**2 * fitted)
         information = 1 / ((1 - REPEATING_SHARE**2) * fitted)
         return cls(log_h, information, systematic, 1, solution.offset_s, False, solution.hydro_probability)
 

@@ -3,13 +3,14 @@
 from ._bdu import solve_bdu
 from ._classical import constant_emf_reactance
 from ._divider import NetworkDivider, terminal_divider
-from ._gaps import angle_steps, bridge_short_gaps
+from ._gaps import SHORT_GAP_S, angle_steps, bridge_short_gaps
 from ._intervals import flat_intervals, implied_pm
 from ._partitioned import PartitionedFit, acceleration_noise, partitioned_solve
 from ._rolling import MARGIN_S, RollingFits, SwingSignals, rolling_fits, swing_signals
 
 __all__ = [
     "MARGIN_S",
+    "SHORT_GAP_S",
     "NetworkDivider",
     "PartitionedFit",
     "RollingFits",

@@ -139,7 +139,7 @@ GOVERNORS = (
     Governor(_pi_hydro, 0.125, "hydro", power_droop=True),
     Governor(_pid_hydro, 0.015, "hydro", power_droop=True),
 )
-SALIENT_SHARE, SALIENT_SHARE_OF_HYDRO = 0.2, 0.7  # planning data has some hydro units as round rotors
+SALIENT_SHARE, SALIENT_SHARE_OF_HYDRO = 0.2, 0.4  # planning data has many hydro units as round rotors
 
 
 def governors() -> Choice:

@@ -6,6 +6,7 @@ no corners.
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from ._changes import BLOCK_S, FLOAT32_STEP, Changes
 from ._repeats import BEYOND_CHANCE, runs
@@ -33,14 +34,24 @@ def _on_rounded_lines(changes: Changes) -> Mask:
     if not np.isfinite(digit).all() or np.all(1.5 * digit < noise):
         return rows
     largest = np.max(bends / np.maximum(1.5 * digit, noise), axis=0)
-    start, stop = runs(largest < 1).T
-    chance = len(start) / max(1, np.count_nonzero(largest >= 1))  # that a sample is straight after one that is not
-    if not 0 < chance < ROUNDED_SHARE:
-        return rows
-    lines = (chance ** (stop - start) * len(rows) < RARE) & (_corners(largest, start, stop) > 2)
+    straight, bent = largest < 1, largest >= 1
+    if not LEAST_FILLED_SHARE * len(rows) < np.count_nonzero(straight) < np.count_nonzero(bent):
+        return rows  # where most samples are straight, the record has no noise to miss
+    start, stop = runs(straight).T
+    # That a sample is straight after one that is not: in the whole record, or before or after the run if that is more.
+    nearby = _share_nearby(np.r_[straight[1:], False], bent, changes.frames_per_s)
+    chance = np.maximum(np.maximum(nearby[start], nearby[stop - 1]), len(start) / max(1, np.count_nonzero(bent)))
+    lines = (chance < ROUNDED_SHARE) & (chance ** (stop - start) * len(rows) < RARE)
+    lines &= _corners(largest, start, stop) > 2
     if np.sum((stop - start)[lines]) > LEAST_FILLED_SHARE * len(rows):
-        rows[1:-1][largest < 1] = np.repeat(lines, stop - start)
+        rows[1:-1][straight] = np.repeat(lines, stop - start)
     return rows
+
+
+def _share_nearby(marked: Mask, among: Mask, frames_per_s: int) -> Array:
+    """Around each sample, the share of those `among` that are marked. Rounding shows most where a record is quiet."""
+    count, total = (uniform_filter1d(x.astype(float), 2 * BLOCK_S * frames_per_s) for x in (marked & among, among))
+    return np.asarray(count / np.maximum(total, 1e-6))
 
 
 def _on_exact_lines(changes: Changes) -> Mask:
@@ -54,10 +65,10 @@ def _on_exact_lines(changes: Changes) -> Mask:
     count = np.sum(straight | others)
     if straight.sum() <= LEAST_FILLED_SHARE * count or not others.any():
         return rows
-    by_chance = size[:, others] < STRAIGHT
-    if by_chance.mean(axis=1).max() > ROUNDED_SHARE:
+    if np.mean(size[:, others] < STRAIGHT, axis=1).max() > ROUNDED_SHARE:
         return rows
-    chance = np.prod(by_chance.reshape(2, 2, -1).all(axis=1).mean(axis=1))  # of the voltage, times that of the current
+    of_v, of_i = (_share_nearby(x.max(axis=0) < STRAIGHT, others, changes.frames_per_s) for x in (size[:2], size[2:]))
+    chance = np.mean(of_v * of_i)
     near_misses = np.sum(others & (largest < 1.5 * STRAIGHT))
     start, stop = runs(straight).T
     cornered = _corners(largest, start, stop) > CORNER

@@ -37,7 +37,8 @@ def solve_refined(record: Record, rolled: Workings, mean_frames: int) -> Solutio
     # A grid-following converter's current does lag its voltage, by its phase-locked loop.
     follows = record.grid_forming and abs(fit.h_s) < verdict.NO_INERTIA_S and abs(fit.d_pu) < MACHINE_D_PU
     found = InStep(fit) if follows else in_step(record, fit, mean_frames)
-    solution = solve(record, rolled, found.fit, math.hypot(found.error, REALIGNED_ERROR * bool(found.shift_s)))
+    errors = found.error, REALIGNED_ERROR * bool(found.shift_s), verdict.sparse_data_error(record, spectra)
+    solution = solve(record, rolled, found.fit, math.hypot(*errors))
     if found.shift_s > 0 and power_is_filtered(record.v, record.i, record.frames_per_s):
         solution = solution.distrusted(late_current(found.shift_s), FILTERED_ERROR)
     elif found.left_s and solution.sound:

@@ -23,6 +23,7 @@ LONGEST_MEAN_S = 0.3  # a longer moving mean has a zero inside the fit's band
 # One more standard deviation of H where the samples cannot be mended, as measured on altered recordings.
 COMPRESSED_ERROR, THINNED_ERROR = 0.2, 0.05
 USUAL_LOADING_PU, USUAL_REACTANCE_PU = 0.7, 0.35
+AGREED_LAG_S = 0.12  # between the lag that the fit finds and the one that the fast changes hint at
 
 
 def refusal(found: Findings, frames_per_s: int) -> Doubt | None:
@@ -104,10 +105,13 @@ def _lag_s(v: Phasors, i: Phasors, found: Findings, frames_per_s: int) -> float:
     level = np.nanmean(abs(volts))
     v_pu, i_pu = volts / level, amps * level * np.sign(power.real) * USUAL_LOADING_PU / abs(power)
     record = Record(v_pu, i_pu, USUAL_REACTANCE_PU, frames_per_s, 50 if frames_per_s % 25 == 0 else 60)
-    if not power_lag_frames(v_pu, i_pu, frames_per_s) or not (spectra := spectra_of(record, found.mean_frames)[0]):
+    hint = power_lag_frames(v_pu, i_pu, frames_per_s)
+    if not hint or not (spectra := spectra_of(record, found.mean_frames)[0]):
         return 0
     best = in_step(record, refine(spectra, machine(), record.reactance_pu, record.nominal_hz), found.mean_frames)
-    return best.shift_s + best.left_s if verdict.is_convincing(best.fit) else 0
+    lag_s = best.shift_s + best.left_s
+    agreed = lag_s * hint > 0 and abs(lag_s - hint / frames_per_s) < AGREED_LAG_S
+    return lag_s if agreed and verdict.is_convincing(best.fit) else 0
 
 
 def _coarse(found: Findings) -> Doubt | None:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import median_filter
 
+from swingwatch.estimator.published import SHORT_GAP_S
 from swingwatch.estimator.refined import RefinedFit, Spectra
 
 from ._reasons import Doubt, Reason
@@ -17,11 +18,12 @@ OK_HALF_WIDTH, USELESS_HALF_WIDTH = 0.15, 0.6
 TRACKED_HALF_WIDTH, SHORT_TRACKED_HALF_WIDTH = 0.4, 0.25
 MAX_PRIOR_CHI_SQUARED = 30  # nearly all fits stay under 10; beyond this they have found some other tie than a rotor's
 # A power's mean over its median is 1.44 in steady noise, and more where it comes in bursts.
-BURSTY, BURST_BAND_HZ = 2.0, (0.3, 2.5)
+BURSTY, VERY_BURSTY, BURST_BAND_HZ = 2.0, 3.0, (0.3, 2.5)
 TWOFOLD_ERROR = 0.4
 OWN_SHARE, SHORT_OWN_SHARE = 0.25, 0.08  # of the power's swing that the unit itself makes
 MIN_DATA_S, AMPLE_DATA_S = 8, 45  # for any fit, and for an `ok` one
 MAX_LOST_SHARE = 0.5
+SHORT_ERROR, BROKEN_ERROR = 0.15, 0.07  # measured on records of 15 to 40 s, and with up to 30 % of the rows lost
 SWING_BAND_HZ, WHOLE_BAND_HZ = (0.25, 1.2), (0.2, 2.5)
 LARGE_SWING_PU = (0.06, 0.25)  # of voltage and of power, from peak to peak
 NOISE_ALLOWANCE = 4.0  # noise in the swing band may be this many times the floor that is read above it
@@ -49,12 +51,21 @@ class Verdict(NamedTuple):
 
 
 def known_s(record: Record) -> float:
-    return float(np.isfinite(record.v).sum() / record.frames_per_s)
+    """The time that the samples cover. Gaps so short that the fit bridges them are part of it."""
+    apart = np.diff(np.flatnonzero(np.isfinite(record.v)), prepend=-np.inf)
+    return float(np.where(apart <= SHORT_GAP_S * record.frames_per_s + 1, apart, 1).sum() / record.frames_per_s)
 
 
 def is_short(record: Record, spectra: Spectra | None) -> bool:
     """Neither empty samples count, nor those that the fit cannot use. Its filters need a few seconds at each end."""
     return known_s(record) < AMPLE_DATA_S - 1 or (spectra is not None and spectra.usable_s < AMPLE_DATA_S - MIN_DATA_S)
+
+
+def sparse_data_error(record: Record, spectra: Spectra) -> float:
+    """One more standard deviation of H, as a share of it, for a record that is short or has many gaps."""
+    usable_s = spectra.usable_s + MIN_DATA_S
+    lacking, broken = max(0, 1 - usable_s / AMPLE_DATA_S), max(0, 1 - usable_s / known_s(record))
+    return float(np.hypot(SHORT_ERROR * lacking, BROKEN_ERROR * broken**2))
 
 
 def _is_disturbed(record: Record, usable_s: float) -> bool:
@@ -110,13 +121,17 @@ def _rests_on_own_moves(fit: RefinedFit, record: Record) -> bool:
     def in_time(z: NDArray[np.complex128]) -> NDArray[np.float64]:
         return np.abs(fft.ifft(z * band, spectra.usable.shape[1])[spectra.usable]) ** 2
 
-    def is_bursty(z: NDArray[np.complex128]) -> bool:
+    def burstiness(z: NDArray[np.complex128]) -> float:
         power = in_time(z / np.sqrt(fit.unexplained))
-        return bool(power.mean() > BURSTY * np.median(power))
+        return float(power.mean() / np.median(power))
 
-    if in_time(fit.residual).sum() < (SHORT_OWN_SHARE if short else OWN_SHARE) * in_time(spectra.power).sum():
+    own_share = in_time(fit.residual).sum() / in_time(spectra.power).sum()
+    if own_share < OWN_SHARE and not short:
         return False
-    return (any if short else all)(map(is_bursty, (fit.residual, spectra.power)))
+    of_residual, of_power = burstiness(fit.residual), burstiness(spectra.power)
+    if short:  # one or two bursts can be fitted so well that little is left of the unit's own part
+        return of_power > VERY_BURSTY or (own_share > SHORT_OWN_SHARE and max(of_residual, of_power) > BURSTY)
+    return min(of_residual, of_power) > BURSTY or (own_share > 2 * OWN_SHARE and of_power > VERY_BURSTY)
 
 
 def _why_wide(fit: RefinedFit, record: Record) -> Doubt:

@@ -6,7 +6,7 @@ import pytest
 
 from swingwatch.estimator import Estimate
 from swingwatch.estimator.pooling import Energies, Pool, Track
-from swingwatch.estimator.unit import Solution
+from swingwatch.estimator.unit import Reason, Solution
 
 
 def pool(h_s, spread=1.03, sound=True):
@@ -76,6 +76,17 @@ def test_hydro_units_errors_add_up_and_others_average_out():
 
     assert half_width(steam) == pytest.approx(1.96 * 0.009, rel=1e-3)
     assert half_width(hydro) == pytest.approx(1.96 * math.hypot(0.009, 0.018), rel=1e-3)
+
+
+def test_tracking_does_not_narrow_an_interval_that_turbine_noise_made_wide():
+    def half_width_after_a_day(code):
+        pool = total = Pool.of(Solution(Estimate("uncertain", "wide", 4, (4 / 1.2, 4 * 1.2), reason_code=code), True))
+        for _ in range(287):
+            total = total.merged(pool)
+        return math.log(total.h_interval_s[1] / 4)
+
+    assert half_width_after_a_day(Reason.QUIET) == pytest.approx(0.6 * math.log(1.2), rel=0.01)
+    assert half_width_after_a_day(Reason.PARTLY_EXPLAINED) == pytest.approx(math.log(1.2), rel=0.01)
 
 
 def test_a_track_from_format_2_opens_as_it_was():

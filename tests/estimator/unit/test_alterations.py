@@ -138,17 +138,17 @@ def test_next_to_no_samples_raise_nothing(samples, value):
     assert not samples or estimate_generator(x, x, 0.3, 30, 60).status == "no_estimate"
 
 
-@pytest.mark.parametrize("empty_s", [0, 20])
+@pytest.mark.parametrize(("seconds", "empty_s"), [(24, 0), (40, 0), (40, 20)])
 @pytest.mark.parametrize("noise_pu", [1e-6, 1e-5, 1e-4])
-def test_a_few_set_point_moves_are_never_ok_nor_tracked(empty_s, noise_pu):
+def test_a_few_set_point_moves_are_never_ok_nor_tracked(seconds, empty_s, noise_pu):
     """G4 of the paper's case comes out twice too high once noise hides that it is a classical machine."""
-    v, i = phasors_in(PAPER / "stream.c37")[6:8]
+    v, i = phasors_in(PAPER / "stream.c37")[6:8, : 60 * seconds]
     noise = noise_pu * np.random.default_rng(0).normal(size=(2, len(v), 2)) @ [1, 1j]
     level = abs(v).mean()
     v, i = v / level + noise[0], i * 3e-6 * level / 100 + 3 * noise[1]
     solution = solve_generator(*(np.r_[x, np.full(60 * empty_s, np.nan)] for x in (v, i)), 0.3, 60, 60)
     low_s, high_s = solution.estimate.h_interval_s or (0, np.inf)
-    assert low_s < 2.61 < high_s
+    assert low_s < 2.61 < high_s or (seconds < 40 and not solution.sound)
     assert (solution.estimate.status != "ok" and not solution.sound) or high_s < 2.8
 
 
