@@ -45,8 +45,9 @@ class Truth:
                 self._counts_until_s[unit.name] = now_s + ALLOWED_S + late_s
             elif restarting and self._counts_until_s[unit.name] >= now_s - 1:  # a retained status is believed a while
                 self._counts_until_s[unit.name] = max(self._counts_until_s[unit.name], now_s + FEED_TIMEOUT_S + 2)
-        if not (split := story.at(now_s, "", "split")):
-            self.split_is_due = False
+        running = {unit.area == "north" for unit in story.units if not story.at(now_s, unit.name, *UNSYNCHRONISED)}
+        if not (split := story.at(now_s, "", "split")) or len(running) < 2:  # a side with no machine left is dead
+            self.split_is_due, self._split_shown_s = False, 0
             return
         witnesses = (
             u
@@ -55,7 +56,8 @@ class Truth:
         )
         both_sides = len({unit.area == "north" for unit in witnesses}) == 2
         self._split_shown_s = (self._split_shown_s + 1) * both_sides
-        fast_s = ALLOWED_S if story.during(split.start_s, now_s, "", "ringdown") else FAST_SPLIT_S
+        jolts = (s for s in story.spells if s.kind in ("ringdown", "step"))
+        fast_s = ALLOWED_S if any(s.start_s < now_s and split.start_s < s.end_s for s in jolts) else FAST_SPLIT_S
         self.split_is_due |= self._split_shown_s > (fast_s if abs(split.value) >= 0.2 else SLOW_SPLIT_S)
 
     def most_mws(self, now_s, fitted_h_s, areas):
@@ -70,10 +72,8 @@ class Truth:
 
     def system_mws(self, now_s, fitted_h_s):
         story, areas = self._story, self._story.areas
-        running = {unit.area == "north" for unit in story.units if not story.at(now_s, unit.name, *UNSYNCHRONISED)}
-        if self.split_is_due:  # a side with no machine left is dead, and the demand is then the other side's
-            sides_mws = (self.most_mws(now_s, fitted_h_s, side) for side in (areas[:1], areas[1:]))
-            return max(sides_mws) + story.demand_mw * (len(running) < 2)
+        if self.split_is_due:
+            return max(self.most_mws(now_s, fitted_h_s, side) for side in (areas[:1], areas[1:]))
         first = 1.5 if now_s <= FEED_TIMEOUT_S + 1 else 1  # the retained demand
         return self.most_mws(now_s, fitted_h_s, areas) + first * story.demand_mw
 

@@ -76,7 +76,10 @@ class Service:
         while self._waiting and self._waiting[0][0] <= now_s:
             _, fits, true_h_s = self._waiting.pop(0)
             if not (ended := self._take(self.monitor.take_fits(fits))).is_history:
-                self.fitted_h_s |= true_h_s
+                for name, h_s in true_h_s.items():  # nothing speaks against a CT that is wrong from the first fit on
+                    found_s = fits.fits[name].h_s
+                    wrong = self._wrong_from_the_first.setdefault(name, found_s > (1 + FIT_ERROR) * h_s)
+                    self.fitted_h_s[name] = max(h_s, found_s) if wrong else h_s
                 self._newest_s = fits.end_s
                 self.periods.append((ended, self.monitor.snapshot))
 
@@ -125,10 +128,7 @@ class Service:
             if not (spoilt or story.during(first_s, end_s, unit.name, *UNSYNCHRONISED, *PMU_FAULTS, "no_fit")):
                 times_s = range(first_s, end_s)
                 true_h_s[unit.name] = h_s = sum(story.true_h_s(t, unit) for t in times_s) / PERIOD_S
-                ct_ratio = 1 + sum(bool(story.at(t, unit.name, "ct")) for t in times_s) / PERIOD_S
-                h_s *= ct_ratio
-                if self._wrong_from_the_first.setdefault(unit.name, ct_ratio > 1):  # no earlier fit speaks against it
-                    true_h_s[unit.name] = h_s
+                h_s *= 1 + sum(bool(story.at(t, unit.name, "ct")) for t in times_s) / PERIOD_S
                 h_s *= 1 + story.rng.uniform(-1, 1) * FIT_ERROR
                 pool = Pool(math.log(h_s), FIT_ERROR**-2, FIT_ERROR)
                 fits[unit.name] = Fit(None, h_s, pool.h_interval_s, pool)
