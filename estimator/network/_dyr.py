@@ -22,6 +22,7 @@ MODELS: dict[str, tuple[dict[str, int], int]] = {
 }
 GENQEC_OF_PSLF = {"H": 4, "X'd": 8}, 20  # with Ra, Rcomp and Xcomp, and the saturation function last
 USER_MODEL_FIELDS = 10  # bus, USRMDL, id, the model's name and six counts
+WIND_GENERATOR_CODE = "101"  # the first of those, for a wind or solar plant's generator under any name
 # The generator, electrical and drive-train models of wind, solar, battery and static var plants.
 _CONVERTER = re.compile(
     r"REG[CF]|REEC|WT[1-4]|WT[DTAPG]|PV[GED]|DER_?A|ESD1|GE(WT|PV)|SWT|VWC|CBEST|CSVGN|CSTA?T|CSTCNT"
@@ -60,6 +61,7 @@ class _ModelRecord:
     model: str
     fields: Record
     spans: list[tuple[int, int]]  # of each field in the text
+    is_converter: bool
 
     @property
     def key(self) -> Key:
@@ -76,7 +78,7 @@ def parse_dyr(text: str) -> dict[Key, Dynamics]:
             h_s, reactance_pu = fields.number("H"), fields.number("X'd") if "X'd" in fields.layout else None
             other_h_s = None if earlier is None else earlier.h_s if earlier.h_s != h_s else earlier.other_h_s
             machines[record.key] = Dynamics(record.model, h_s, reactance_pu, other_h_s=other_h_s)
-        elif _CONVERTER.match(record.model):
+        elif record.is_converter:
             converters.setdefault(record.key, record.model)
     if not machines and not converters:
         raise NetworkError(f"found none of the machine models {', '.join(MODELS)}")
@@ -138,4 +140,5 @@ def _laid_out(line: int, fields: list[str], spans: list[tuple[int, int]]) -> _Mo
     record = Record(line, fields, {"the bus": 0, "the id": 2} | {k: first + at for k, at in positions.items()})
     if model in MODELS and not count <= len(fields) - first <= count + (0 if model.startswith("GENQE") else 2):
         raise record.error(f"{model} has {len(fields) - first} constants here, and takes {count}")
-    return _ModelRecord(model, record, spans)
+    is_makers_converter = first == USER_MODEL_FIELDS and fields[4:5] == [WIND_GENERATOR_CODE]
+    return _ModelRecord(model, record, spans, is_makers_converter or bool(_CONVERTER.match(model)))

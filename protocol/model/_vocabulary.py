@@ -38,8 +38,8 @@ SCALARS: dict[str, Part] = _table(
         "rocof": "rocof dfdt df dt dfreq",
         "status": "stat status flag flags sf qf quality qual qualität calidad qualidade dq tq invalid error",
         "valid": "valid validity",
-        "active": "p pe pg pgen mw kw watts active activa ativa wirkleistung",
-        "reactive": "q qe qg qgen mx mvar mvars kvar var vars reactive réactive reactiva reativa blindleistung",
+        "active": "p pe pg pgen mw watts active activa ativa wirkleistung",
+        "reactive": "q qe qg qgen mx mvar mvars var vars reactive réactive reactiva reativa blindleistung",
     }
 )
 PHASES: dict[str, Component] = _table({"a": "a an l1 r", "b": "b bn l2 s", "c": "c cn l3 t"})

@@ -38,7 +38,7 @@ def qualified(pairs: list[Pair], station: str, columns: Sequence[Column], findin
         if re.search(r"(?i)[ _]peak$", station):
             findings.remark(f"The last word of {station!r} is taken as part of its name, and the values as rms")
         words = {word.casefold() for word in unknown_words(pair.name.channel)}
-        if is_voltage and not pair.is_mapped and words - _PLACES - of_currents:
+        if is_voltage and not (pair.is_mapped or pair.phasor.component) and words - _PLACES - of_currents:
             findings.voltages_with_unknown_words.add((station, pair.name.channel))
     return _with_line_pairs(_with_labelled_powers_added_up(found), texts, columns, findings)
 

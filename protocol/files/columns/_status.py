@@ -183,7 +183,8 @@ class StatusReader:
 
 def are_verdicts(cells: Sequence[str]) -> bool:
     """Whether a column's cells show it to be a status, whatever its name."""
-    return any(re.fullmatch(r"(?i)good|bad|(in)?valid|(un)?locked|pass", cell) for cell in cells)
+    is_plain = any(re.fullmatch(r"(?i)good|bad|(in)?valid|(un)?locked|pass", cell) for cell in cells)
+    return is_plain and all(_GOOD_WORDS.match(cell) or _BAD_WORDS.match(cell) for cell in cells if cell)
 
 
 def _number(cell: str, written_as: StatusFormat) -> float:

@@ -48,6 +48,10 @@ def test_the_spellings_of_a_flag(tmp_path, headers, good, bad):
         assert f"Column {header!r} marks rows as bad, such as with {bad!r}" in found.remarks
 
 
+def test_free_text_is_no_status(tmp_path):
+    assert not read(tmp_path, "Comment", "good", "shift change").bad.any()
+
+
 @pytest.mark.parametrize("header", ["Blocked", "Breaker Status", "Book", "Time Error"])
 def test_other_columns_are_listed_and_rule_nothing_out(tmp_path, header):
     found = read(tmp_path, header, "0.25", "1")

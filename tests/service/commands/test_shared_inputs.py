@@ -6,6 +6,7 @@ import pytest
 
 from support import SHARED, needs_shared
 from support.commands import command
+from swingwatch.service import analyze
 from swingwatch.service.base import InputError
 
 pytestmark = needs_shared
@@ -35,6 +36,23 @@ def test_the_draft(name, keys, mw):
     text = command("init", INPUTS / name, *settings(keys))
     (generator,) = tomllib.loads(text)["generator"]
     assert (generator["nominal_kv"], f" {mw} MW" in text, "GUESS" in text) == (230, True, False)
+    assert "WARNING" not in text
+
+
+def test_the_wind_plant_has_no_inertia():
+    files = "--network", INPUTS / "wind-wmod.raw", "--dynamics", INPUTS / "wind-wmod.dyr"
+    text = command("init", INPUTS / "elm.csv", *files, "--unmetered")
+    assert ("unmetered" in tomllib.loads(text), "WARNING: machine 1 at bus 2 has WMOD 2" in text) == (False, True)
+
+
+def test_rows_that_were_held_count_as_lost():
+    (result,) = analyze(INPUTS / "elm.toml", INPUTS / "held.cfg")
+    assert (result["generators"][0]["status"], result["generators"][0]["h_s"]) == ("ok", pytest.approx(4.2, abs=0.05))
+
+
+def test_relative_angles_are_named_as_the_cause():
+    (result,) = analyze(INPUTS / "elm.toml", INPUTS / "relative-angles.cfg")
+    assert (result["generators"][0]["h_s"], result["generators"][0]["reason_code"]) == (None, "relative_angles")
 
 
 @pytest.mark.parametrize(
