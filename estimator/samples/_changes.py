@@ -11,6 +11,7 @@ Array = NDArray[np.floating]
 CHANNELS = ("voltage magnitude", "voltage angle", "current magnitude", "current angle")
 POWERS = ("active power", "reactive power")  # a historian may hold these in place of the current
 BLOCK_S = 2
+USUAL_OF = 500  # steps are enough for their median
 FLOAT32_STEP = 8e-7  # the most that single precision, twice over, puts into a second difference
 STILL = FLOAT32_STEP / 2  # and into a step
 
@@ -80,4 +81,4 @@ class Changes:
         k = int(np.count_nonzero(still, axis=1).argmax())
         moves = sizes[k][sizes[k] >= STILL]
         share = still[k].sum() / max(1, still[k].sum() + len(moves))
-        return Stillest(self.names[k], float(share), float(np.median(moves)) if len(moves) else 0.0)
+        return Stillest(self.names[k], float(share), float(np.median(moves[:USUAL_OF])) if len(moves) else 0.0)

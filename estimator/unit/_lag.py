@@ -24,6 +24,7 @@ Phasors = NDArray[np.complex128]
 SUSPECT_SIGMAS, SUSPECT_CHI_SQUARED, SUSPECT_PRIOR_CHI_SQUARED = 1.5, 0.75, 6.0
 TELLING_HINT_S = 0.15  # unaltered records give no hint of a lag up to this, so such a one needs no CLEAR_GAIN
 MOMENTS = 60  # about the number that a period has, which turns a reduced chi-squared into a plain one
+USUAL_COST = 31.0  # the median of `_cost` on unaltered records
 CLEAR_GAIN = 9.0  # of chi-squared: three standard deviations
 ROTOR_LEAD_S = 0.04  # the losses in a rotor make its current seem this early, at most
 MODELLED_DELAY_S, LONGEST_LAG_S, ROUNDS = 0.02, 0.35, 3
@@ -56,8 +57,12 @@ def in_step(record: Record, fit: RefinedFit, mean_frames: int) -> InStep:
         return InStep(fit)
     rate = record.frames_per_s
     hint = power_lag_frames(record.v, record.i, rate)
-    trials = _trials(record, fit, mean_frames, 0 if -ROTOR_LEAD_S < hint / rate < 0 else hint)
     handicap = 0 if 0 < hint / rate < TELLING_HINT_S else CLEAR_GAIN
+    if handicap and _cost(fit) < USUAL_COST + CLEAR_GAIN / 2:  # no shift could gain enough to count
+        return InStep(fit)
+    if -ROTOR_LEAD_S < hint / rate < 0 or (abs(hint) / rate >= TELLING_HINT_S and not _fits_poorly(fit)):
+        hint = 0
+    trials = _trials(record, fit, mean_frames, hint)
     costs = np.array([_cost(trial) + handicap * bool(frames) for frames, trial in trials])
     frames, best = trials[costs.argmin()]
     # Shifts that fit nearly as well may be the true one, and each frame moves H by up to a tenth.
@@ -69,8 +74,12 @@ def in_step(record: Record, fit: RefinedFit, mean_frames: int) -> InStep:
 
 def _is_suspect(fit: RefinedFit) -> bool:
     delay_s, error_s = fit.delay_without_prior_s
-    poor = fit.reduced_chi_squared > SUSPECT_CHI_SQUARED or fit.prior_chi_squared > SUSPECT_PRIOR_CHI_SQUARED
-    return poor or abs(delay_s) > SUSPECT_SIGMAS * error_s
+    implausible = fit.prior_chi_squared > SUSPECT_PRIOR_CHI_SQUARED
+    return implausible or _fits_poorly(fit) or abs(delay_s) > SUSPECT_SIGMAS * error_s
+
+
+def _fits_poorly(fit: RefinedFit) -> bool:
+    return fit.reduced_chi_squared > SUSPECT_CHI_SQUARED
 
 
 def _trials(record: Record, fit: RefinedFit, mean_frames: int, hint: int) -> list[tuple[int, RefinedFit]]:

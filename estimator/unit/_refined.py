@@ -30,7 +30,7 @@ def solve_refined(record: Record, rolled: Workings, mean_frames: int) -> Solutio
     spectra, angle_jumps = spectra_of(record, mean_frames)
     if spectra is None:
         short = verdict.is_short(record, None)
-        doubt = Reason.SHORT_RECORD.say(verdict.known_s(record)) if short else Reason.DISTURBANCE.say()
+        doubt = Reason.SHORT_RECORD.say(record.known_s) if short else Reason.DISTURBANCE.say()
         return Solution.declined(doubt, angle_jumps)
     model, solve = (converter(), _as_converter) if record.grid_forming else (machine(), _as_machine)
     fit = refine(spectra, model, record.reactance_pu, record.nominal_hz)

@@ -1,12 +1,13 @@
 """What one unit's period gives: the public estimate, and what the service needs beside it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swingwatch.estimator.published import RollingFits, SwingSignals, implied_pm
+from swingwatch.estimator.published import SHORT_GAP_S, RollingFits, SwingSignals, implied_pm
 
 from ._reasons import Doubt, Reason
 
@@ -27,6 +28,12 @@ class Record:
     nominal_hz: float
     by_network: bool = False  # whether the rolling fits had their speeds from the network divider
     grid_forming: bool = False
+
+    @cached_property
+    def known_s(self) -> float:
+        """The time that the samples cover. Gaps so short that the fit bridges them are part of it."""
+        apart = np.diff(np.flatnonzero(np.isfinite(self.v)), prepend=-np.inf)
+        return float(np.where(apart <= SHORT_GAP_S * self.frames_per_s + 1, apart, 1).sum() / self.frames_per_s)
 
 
 @dataclass(frozen=True)

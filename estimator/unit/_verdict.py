@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import median_filter
 
-from swingwatch.estimator.published import SHORT_GAP_S
 from swingwatch.estimator.refined import RefinedFit, Spectra
 
 from ._reasons import Doubt, Reason
@@ -50,27 +49,21 @@ class Verdict(NamedTuple):
     more_error: float = 0  # one standard deviation that the fit cannot see, as a share of H
 
 
-def known_s(record: Record) -> float:
-    """The time that the samples cover. Gaps so short that the fit bridges them are part of it."""
-    apart = np.diff(np.flatnonzero(np.isfinite(record.v)), prepend=-np.inf)
-    return float(np.where(apart <= SHORT_GAP_S * record.frames_per_s + 1, apart, 1).sum() / record.frames_per_s)
-
-
 def is_short(record: Record, spectra: Spectra | None) -> bool:
     """Neither empty samples count, nor those that the fit cannot use. Its filters need a few seconds at each end."""
-    return known_s(record) < AMPLE_DATA_S - 1 or (spectra is not None and spectra.usable_s < AMPLE_DATA_S - MIN_DATA_S)
+    return record.known_s < AMPLE_DATA_S - 1 or (spectra is not None and spectra.usable_s < AMPLE_DATA_S - MIN_DATA_S)
 
 
 def sparse_data_error(record: Record, spectra: Spectra) -> float:
     """One more standard deviation of H, as a share of it, for a record that is short or has many gaps."""
     usable_s = spectra.usable_s + MIN_DATA_S
-    lacking, broken = max(0, 1 - usable_s / AMPLE_DATA_S), max(0, 1 - usable_s / known_s(record))
+    lacking, broken = max(0, 1 - usable_s / AMPLE_DATA_S), max(0, 1 - usable_s / record.known_s)
     return float(np.hypot(SHORT_ERROR * lacking, BROKEN_ERROR * broken**2))
 
 
 def _is_disturbed(record: Record, usable_s: float) -> bool:
     levels = np.nanquantile([abs(record.v), (record.v * record.i.conj()).real], [0.002, 0.998], axis=1)
-    broken = usable_s < MAX_LOST_SHARE * (known_s(record) - MIN_DATA_S)
+    broken = usable_s < MAX_LOST_SHARE * (record.known_s - MIN_DATA_S)
     return broken or bool((np.ptp(levels, axis=0) > LARGE_SWING_PU).any())
 
 
@@ -138,7 +131,7 @@ def _why_wide(fit: RefinedFit, record: Record) -> Doubt:
     if _is_disturbed(record, fit.spectra.usable_s):
         return Reason.DISTURBANCE.say()
     if is_short(record, fit.spectra):
-        return Reason.SHORT_RECORD.say(min(known_s(record), fit.spectra.usable_s + MIN_DATA_S))
+        return Reason.SHORT_RECORD.say(min(record.known_s, fit.spectra.usable_s + MIN_DATA_S))
     if _unexplained_beyond_noise(fit) > NOTABLE_UNEXPLAINED:
         return Reason.PARTLY_EXPLAINED.say()
     voltage_noise, current_noise = np.sqrt(2 * fit.spectra.floors(record.reactance_pu) / record.frames_per_s)
