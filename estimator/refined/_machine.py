@@ -35,7 +35,6 @@ PARAMETERS = Parameters(
     Parameter("load_g", "pu", "its active current per change of voltage", (0, 0.01)),
     Parameter("load_b", "pu", "its reactive current per change of voltage", (0, 0.01)),
     Parameter("load_g_rate", "pu s", "its active current per rate of change of voltage", (0, 0.001)),
-    Parameter("unlike", "1/Hz²", "apparent fall of H with frequency, for unlike rotors", (0, 0.0005)),
     Parameter("delay", "s", "how much later the current is than the voltage", (0, 0.0005)),
     Parameter("saturation", "1/pu", "fall of Xq with the flux", (0.35, 0.4)),
     Parameter("power_droop", "pu", "R, the droop that the governor takes from pe", (0, 0.001)),
@@ -48,14 +47,12 @@ STATION_LOAD = {
     "load_g": (0, 0.04),
     "load_b": (-0.06, 0.06),
     "load_g_rate": (0.005, 0.005),
-    "unlike": (0, 0.003),
 }
 WORKS_OR_CONVERTER = {
     "load": (0.1, 0.22),
     "load_g": (0, 0.13),
     "load_b": (0, 0.3),
     "load_g_rate": (0, 0.025),
-    "unlike": (0, 0.01),
 }
 LATE_CURRENT = {"delay": (0, 0.008)}
 SALIENT_POLES = {"saturation": (0.05, 0.3)}  # the q axis's flux crosses mostly air
@@ -70,7 +67,7 @@ def machine() -> Model:
     units, hydro = _turbines_and_rotors()
     prior = Mixture.of(
         [(1, PARAMETERS.prior("h", "by_speed"))],
-        [(chance, PARAMETERS.prior("load", "unlike", kind)) for chance, kind in BEHIND_THE_PMU],
+        [(chance, PARAMETERS.prior("load", "load_g_rate", kind)) for chance, kind in BEHIND_THE_PMU],
         [(chance, PARAMETERS.prior("delay", "delay", kind)) for chance, kind in CURRENTS],
         units,
     )
@@ -104,12 +101,10 @@ def _weights(values: Array, s: Complex, at: OperatingPoint) -> Complex:
     i_q, i_d = along * cos + across * sin, along * sin - across * cos
     softening = p.saturation * i_q * (x - x_subtransient)  # more flux saturates the iron, and lowers Xq
 
-    # Unlike rotors swing against each other above the band, which within it looks like inertia that grows.
-    inertia = 2 * p.h * s * (1 - p.unlike * (s.imag / (2 * np.pi)) ** 2)
     governor = p.governor @ lags(GOVERNOR_LAGS_S, s)
     by_power = 1 + p.power_droop * governor * (1 + POWER_FILTER_S * s) ** -1
     speed_per_angle = s / at.nominal_rad_per_s
-    swing = (inertia + p.d + governor) / by_power * speed_per_angle
+    swing = (2 * p.h * s + p.d + governor) / by_power * speed_per_angle
     k = swing / (u * cos + x * i_d + p.r * i_q)
     on_along = u + 2 * p.r * along + k * (x * cos - p.r * sin)
     on_across = 2 * p.r * across + k * (x * sin + p.r * cos + softening * x_subtransient)
