@@ -16,7 +16,7 @@ from swingwatch.service.commands.common import (
     SiteFile,
 )
 from swingwatch.service.live import has_long_names
-from swingwatch.service.outputs import read_password, tls_context
+from swingwatch.service.outputs.mqtt import read_password, tls_context
 from swingwatch.service.pipeline import Aligner, Binding, Coverage, DuplicateUnits, Wiring, admit_rate
 from swingwatch.service.site import (
     Site,

@@ -22,7 +22,7 @@ from swingwatch.service.commands.common import (
     survey_recording,
 )
 from swingwatch.service.commands.drafting import Terminal, find_terminals, find_voltages
-from swingwatch.service.outputs import new_table, number
+from swingwatch.service.outputs.tables import new_table, number
 from swingwatch.service.pipeline import reading
 from swingwatch.service.results import timestamp
 from swingwatch.service.site import load_csv_table

@@ -28,7 +28,7 @@ from swingwatch.service.commands.common import (
     Recordings,
     Settings,
 )
-from swingwatch.service.outputs import PmuServer, listening_socket
+from swingwatch.service.outputs.pmu import PmuServer, listening_socket
 from swingwatch.service.pipeline import recorded_events
 from swingwatch.service.site import load_csv_table
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from swingwatch.service.fleet import Flaw
-from swingwatch.service.outputs import Sample
+from swingwatch.service.outputs.http import Sample
 from swingwatch.service.pipeline import Tally
 from swingwatch.service.status import SourceStatus
 

@@ -12,7 +12,7 @@ from swingwatch.protocol import Decoder, Rejected, Samples
 from swingwatch.service.archive import Archiver
 from swingwatch.service.base import Backoff, InputError, problems_in, until_first_ends
 from swingwatch.service.fleet import Second
-from swingwatch.service.outputs import Sample
+from swingwatch.service.outputs.http import Sample
 from swingwatch.service.pipeline import Aligner, Coverage, Wiring
 from swingwatch.service.results import ClockEvent, timestamp
 from swingwatch.service.site import Site, Source

@@ -7,7 +7,9 @@ from functools import partial
 
 from swingwatch.service.base import until_first_ends
 from swingwatch.service.fleet import Monitor
-from swingwatch.service.outputs import Publisher, ResultStream, Sample, read_password, tls_context
+from swingwatch.service.outputs.http import Sample
+from swingwatch.service.outputs.mqtt import Publisher, read_password, tls_context
+from swingwatch.service.outputs.pmu import ResultStream
 from swingwatch.service.results import Event, Live
 from swingwatch.service.site import Site
 from swingwatch.service.store import History

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from swingwatch.service.archive import Archiver
 from swingwatch.service.base import until_first_ends
-from swingwatch.service.outputs import Probes, Sample, samples_of, serve
+from swingwatch.service.outputs.http import Probes, Sample, samples_of, serve
 from swingwatch.service.pipeline import Aligner
 from swingwatch.service.site import Site
 from swingwatch.service.status import Status

@@ -20,7 +20,7 @@ from support import ROOT, SWINGWATCH, program, swingwatch, until
 from support.parts import Process, Service, get
 from support.stores import site_in
 from swingwatch.service.commands._broker import _accepts, free_port
-from swingwatch.service.outputs._metric_names import METRICS
+from swingwatch.service.outputs.http._metric_names import METRICS
 
 DEPLOY = ROOT / "deploy"
 VARIABLES = {"$job": "swingwatch", "$generator": ".*", "$__rate_interval": "1m"}

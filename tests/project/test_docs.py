@@ -16,7 +16,7 @@ from support import PAPER, ROOT, SWINGWATCH, faults, grid, program, until
 from support.parts import Process, Service
 from swingwatch import estimator, protocol, service
 from swingwatch.estimator.unit import Reason
-from swingwatch.service.outputs._metric_names import METRICS
+from swingwatch.service.outputs.http._metric_names import METRICS
 from swingwatch.service.results import PUBLISHED, json_schema, timestamp
 from swingwatch.service.site import Site
 from swingwatch.service.site._site_file import _section_of

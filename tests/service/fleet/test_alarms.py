@@ -9,7 +9,7 @@ from support import faults, grid
 from support.bench import Bench
 from support.faults import at
 from swingwatch.service.fleet import Fit, PeriodFits
-from swingwatch.service.outputs import samples_of
+from swingwatch.service.outputs.http import samples_of
 from swingwatch.service.results import Observed, PeriodResult
 from swingwatch.service.status import Status
 

@@ -26,8 +26,8 @@ from support.stores import site_in
 from swingwatch.protocol import Samples
 from swingwatch.service.base import InputError
 from swingwatch.service.commands._broker import free_port
-from swingwatch.service.outputs import ResultStream, sight
-from swingwatch.service.outputs.pmu import _server
+from swingwatch.service.outputs import sight
+from swingwatch.service.outputs.pmu import ResultStream, _server
 from swingwatch.service.results import AreaTotals, IslandTotals
 
 ANALOGS = ["ENERGY_MWS", "ENERGY_LOW_MWS", "H_S", "ROCOF_HZ_S", "NADIR_HZ"]

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from aiohttp import web
 
 from swingwatch.service.base import InputError
+from swingwatch.service.outputs.page import PAGE, content_policy, page_data
 from swingwatch.service.results import dumps
 from swingwatch.service.site import host_and_port
 from swingwatch.service.status import Status
 from swingwatch.service.store import History
 
 from ._api import Api
-from ._http_server import HttpServer
 from ._metrics import Sample, exposition
-from .page import PAGE, content_policy, page_data
+from ._server import HttpServer
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

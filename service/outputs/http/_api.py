@@ -8,13 +8,13 @@ from aiohttp import web
 from pydantic_core import to_json
 
 from swingwatch.service.base import InputError, near_matches, parse_time_s
+from swingwatch.service.outputs.page import chart_data, disturbance_list, event_page, outlook_data, unit_chart_data
 from swingwatch.service.results import LEFT_OUT_OF_HISTORY, Json, PeriodTotals, as_json
 from swingwatch.service.status import Status
 from swingwatch.service.store import History, Window
 
 from ._openapi import DEFAULT_LIMIT, MAX_LIMIT, MAX_POINTS, openapi
 from ._replies import StoreReplies
-from .page import chart_data, disturbance_list, event_page, outlook_data, unit_chart_data
 
 
 def _time_s(key: str, text: str | None) -> float | None:

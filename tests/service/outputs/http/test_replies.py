@@ -9,7 +9,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
-from swingwatch.service.outputs import _replies
+from swingwatch.service.outputs.http import _replies
 from swingwatch.service.store import StoreError
 
 ITEM = json.dumps("x" * 10_000)

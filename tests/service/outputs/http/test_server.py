@@ -10,7 +10,7 @@ from aiohttp import web
 
 from support import until
 from support.parts import get
-from swingwatch.service.outputs import _http_server
+from swingwatch.service.outputs.http import _server
 
 LARGE = bytes(8 << 20)  # more than the system's buffers take
 
@@ -38,7 +38,7 @@ class Serving:
     async def _run(self):
         self._loop, self._stop, app = asyncio.get_running_loop(), asyncio.Event(), web.Application()
         app.add_routes([web.get(f"/{name}", getattr(self, f"_{name}")) for name in ("probe", "large", "endless")])
-        await (server := _http_server.HttpServer(app)).start("127.0.0.1", 0)
+        await (server := _server.HttpServer(app)).start("127.0.0.1", 0)
         self.port = server.addresses[0][1]
         await self._stop.wait()
         await server.cleanup()
@@ -66,7 +66,7 @@ class Serving:
 
 @pytest.fixture(autouse=True)
 def hasty(monkeypatch):
-    monkeypatch.setattr(_http_server, "CHECK_S", 0.05)
+    monkeypatch.setattr(_server, "CHECK_S", 0.05)
 
 
 def bytes_until_closed(client):
@@ -78,7 +78,7 @@ def bytes_until_closed(client):
 
 
 def test_a_client_that_stops_reading_is_cut_off_and_its_request_ends(monkeypatch):
-    monkeypatch.setattr(_http_server, "STALL_S", 0.5)
+    monkeypatch.setattr(_server, "STALL_S", 0.5)
     with Serving() as server:
         idle, stalled = server.client(), server.client("/endless")
         until(lambda: server.endless)
@@ -89,7 +89,7 @@ def test_a_client_that_stops_reading_is_cut_off_and_its_request_ends(monkeypatch
 
 
 def test_the_probe_answers_however_many_have_connected(monkeypatch):
-    monkeypatch.setattr(_http_server, "MAX_CONNECTIONS", 8)
+    monkeypatch.setattr(_server, "MAX_CONNECTIONS", 8)
     with Serving() as server:
         for number in range(30):
             server.client("/endless" if number % 3 == 0 else None)
@@ -98,7 +98,7 @@ def test_the_probe_answers_however_many_have_connected(monkeypatch):
 
 
 def test_what_is_held_for_all_clients_is_bounded(monkeypatch):
-    monkeypatch.setattr(_http_server, "MAX_HELD_BYTES", len(LARGE))
+    monkeypatch.setattr(_server, "MAX_HELD_BYTES", len(LARGE))
     with Serving() as server:
         clients = []
         for _ in range(6):
