@@ -241,7 +241,9 @@ class Presence:
                 of_area[pmu.area].add(own[pmu.name])
         # A generator that is alone speaks for its area only if no other PMU does, and then against it.
         agreed = {area: max(found) if len(found - {ALONE}) < 2 else UNPLACED for area, found in of_area.items()}
-        otherwise = UNPLACED if places.max() > 0 else 0
+        # If unmetered units may be with it, that is an island, which may hold whatever has no area too.
+        with_it = any(agreed.get(unit.area) == ALONE and self._units[unit.name].online for unit in site.unmetered)
+        otherwise = UNPLACED if places.max() > 0 or with_it else 0
         parts = [(part.name, part.area) for part in (*site.units, *site.infeed)]
         parts.append(("", site.load.area if site.load else None))
         return np.maximum([own.get(name, agreed.get(area, otherwise)) for name, area in parts], UNPLACED)

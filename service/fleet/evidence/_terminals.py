@@ -47,13 +47,14 @@ class Readings(NamedTuple):
 
 
 class Terminals:
-    """Reads each second. It keeps only the last frame, so that no step of the angle is missed."""
+    """Reads each second. It keeps the last frame, so that no step of the angle is missed."""
 
     def __init__(self, site: Site) -> None:
         thresholds = (p.offline_current_pu if isinstance(p, Generator) else IDLE_INFEED_PU for p in site.pmus)
         self._off_below_pu = np.fromiter(thresholds, np.float32)
         self._last_v: dict[int, NDArray[np.complex64]] = {}  # by frame rate
         self._last_s: int | None = None
+        self._frozen = np.zeros(len(site.pmus), bool)
 
     def read(self, second: Second) -> Readings:
         """A PMU that comes at several rates is read at the one that shows most."""
@@ -63,6 +64,9 @@ class Terminals:
             new = self._read(block, self._last_v.get(rate) if follows else None)
             better = (new.reading > best.reading) & (best.reading < Reading.WRONG_VOLTAGE)
             best = Readings._make(np.where(better, *pair) for pair in zip(new, best, strict=True))
+        # The second in which a frozen PMU comes back is partly frozen, and so shows a wrong frequency.
+        thawing, self._frozen = self._frozen & (best.reading > Reading.FROZEN), best.reading == Reading.FROZEN
+        best.reading[thawing], best.deviation_hz[thawing] = Reading.FROZEN, np.nan
         self._last_s = second.time_s
         self._last_v = {rate: block.phasors[-1, :, 0] for rate, block in second.blocks.items()}
         return best

@@ -121,7 +121,7 @@ def test_house_load_at_an_areas_only_pmu_is_no_split_and_leaves_its_unmetered_un
     faults.house_load(rows[at(5), 3])
     running = bench(rows, unmetered("E", "east") + unmetered("N", "north") + unmetered("Anywhere"), G9={"area": "east"})
     running.run(12)
-    assert [running.cause(name) for name in ("E", "N", "Anywhere")] == ["island_unknown", None, None]
+    assert [running.cause(name) for name in ("E", "N", "Anywhere")] == ["island_unknown", None, "island_unknown"]
     assert running.snapshot.islands == ()
 
 
