@@ -6,6 +6,7 @@
 
 `simulated` needs the `benchmark` extra, and seven minutes of CPU for each seed; the cache keeps the signals.
 `recorded` takes folders with a site.toml, a stream and a truth.json, whose `losses` are the disturbances in it.
+The cache of benchmarks.whole_grid holds such folders.
 """
 
 import argparse

@@ -54,10 +54,13 @@ def simulate(scenario, rng):
     moves_pu = moves * demand_pu * (not scenario.quiet)
     drawn_pu[:, watched[:INFEEDS]] -= moves_pu
     wanted = [_Some(buses.v, at), _Some(buses.a, at), *(_Some(x, metered) for x in (g.Id, g.Iq, g.delta))]
-    magnitude, angle, i_d, i_q, delta = model.run(inputs, wanted, STEP_S)
+    rotors = [kind for kind in (g, system.GENCLS) if kind.n]
+    magnitude, angle, i_d, i_q, delta, *speeds = model.run(inputs, [*wanted, *(x.omega for x in rotors)], STEP_S)
+    hz = 60 * np.average(np.hstack(speeds), 1, np.concatenate([x.M.v for x in rotors]))
 
     v = magnitude * np.exp(1j * angle)
     fed = np.conj((LOST_SHARE * demand_pu + moves_pu) / v[:, len(metered) : len(metered) + INFEEDS])
     i = np.c_[(i_q - 1j * i_d) * np.exp(1j * delta), fed]
     generators = g.Sn.v[metered], g.xd1.vin[metered], machine_mws[metered]
-    return Signals(v, i, STEP_S, 60, buses.Vn.v[at], *generators, energy_mws, BASE_MVA * demand_pu)
+    loss = hz, lost_s, BASE_MVA * (moves_pu[t < lost_s][-1, 0] - moves_pu[-1, 0])
+    return Signals(v, i, STEP_S, 60, buses.Vn.v[at], *generators, energy_mws, BASE_MVA * demand_pu, *loss)

@@ -142,13 +142,14 @@ def simulate(scenario, rng):
 
     at, fed, state = np.r_[grid.terminal[metered], watched], np.zeros(system.n_bus), grid.start
     v, i = np.empty((len(t), len(at)), complex), np.empty((len(t), len(metered)), complex)
-    before = grid.slopes(state, load_change[0], fed)
+    before, speed = grid.slopes(state, load_change[0], fed), np.empty(len(t))
     for k in range(len(t)):  # the two-step Adams-Bashforth method
         if t[k] >= lost_s and grid.on_line[tripped]:
             grid.trip(tripped)
         fed[watched[:INFEEDS]] = moves_pu[k]
         now = grid.slopes(state, load_change[k], fed)
         v[k], i[k] = grid.v[at], (machines.i(state[0], grid.v) * grid.on_line * grid.rating_mva / BASE_MVA)[metered]
+        speed[k] = np.average(machines.speed(state[0], grid.v), weights=machine_mws * grid.on_line)
         state, before = [x + step_s * (3 * a - b) / 2 for x, a, b in zip(state, now, before, strict=True)], now
         if not abs(v[k]).min() > 0.5:
             raise RuntimeError("the grid is unstable")
@@ -158,4 +159,6 @@ def simulate(scenario, rng):
     machine_mws = machine_mws * grid.on_line
     generators = grid.rating_mva[metered], machines.par["X_d_t"][metered], machine_mws[metered]
     energy_mws = machine_mws.sum() + grid.motors.energy_pu_s * system.s_n
-    return Signals(v, i, step_s, system.f_n, system.buses["V_n"][at], *generators, energy_mws, demand_pu * system.s_n)
+    lost_pu = (v[:, : len(metered)] * i[:, : len(metered)].conj()).real[t < lost_s][-1, metered == tripped].item()
+    totals, loss = (energy_mws, demand_pu * system.s_n), (system.f_n * (1 + speed), lost_s, BASE_MVA * lost_pu)
+    return Signals(v, i, step_s, system.f_n, system.buses["V_n"][at], *generators, *totals, *loss)

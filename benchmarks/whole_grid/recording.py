@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from ..simulation.pmu import BASE_MVA, BLOCK, REACTANCE_ERROR, configuration_frame, data_frame, field_pmus
+from ..simulation.pmu import BASE_MVA, BLOCK, REACTANCE_ERROR, START_S, configuration_frame, data_frame, field_pmus
 from .scenarios import INFEEDS
 
 PERIOD_S = 300
@@ -33,6 +33,18 @@ def _site_file(signals, names, rng):
     return text
 
 
+def _loss(signals):
+    """What a review of the last loss should find."""
+    hz, start, per_s = signals.hz, int(np.ceil(signals.lost_s / signals.step_s)), round(1 / signals.step_s)
+    return {
+        "at_s": start * signals.step_s,
+        "mw": signals.lost_mw,
+        "before_hz": hz[start - 1],
+        "nadir_hz": hz[start : start + 30 * per_s].min(),
+        "rocof_500ms_hz_per_s": 2 * (hz[start + per_s // 2] - hz[start]),
+    }
+
+
 def record(signals, folder, rng):
     """Writes stream.c37, site.toml and truth.json. Frames are lost, and each PMU once for up to 3 s."""
     generators, pmus = len(signals.rating_mva), signals.v.shape[1]
@@ -59,4 +71,5 @@ def record(signals, folder, rng):
     (folder / "site.toml").write_text(_site_file(signals, names, rng))
     truth = {"kinetic_energy_mws": signals.energy_mws, "metered_mws": signals.metered_mws.tolist()}
     truth["periods"] = len(v) // (rate * PERIOD_S)
+    truth |= {"start_unix_s": START_S, "losses": [_loss(signals)] if signals.lost_mw else []}
     (folder / "truth.json").write_text(json.dumps(truth))

@@ -53,6 +53,9 @@ class Signals(NamedTuple):
     metered_mws: np.ndarray  # at the record's end, as is the whole energy
     energy_mws: float
     demand_mw: float
+    hz: np.ndarray  # of the machines' centre of inertia
+    lost_s: float
+    lost_mw: float  # zero if nothing is lost
 
 
 def place_pmus(rng, machine_mws, total_mws, load_sizes, substations):
