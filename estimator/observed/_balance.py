@@ -19,7 +19,7 @@ error that follows a source's steps must be zero.
 from collections.abc import Iterator
 from enum import Enum, auto
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,7 @@ class Scale(Enum):
 class Term(NamedTuple):
     """Signals by frequency, and the normal prior of each one's coefficient."""
 
-    signals: Phasors
+    signals: NDArray[np.inexact[Any]]
     mean: float
     sigma: float
     scale: Scale = Scale.DEMAND
@@ -81,11 +81,11 @@ def _terms(x: Signals, s: Phasors, w0: float) -> Iterator[Term]:
     """`x` holds spectra here. A sum over PMUs has a sigma that does not grow with their number."""
     w, v, u, p = x.speed, x.voltage, x.infeeds, x.machines
     z, each = u.sum(1, keepdims=True) + p.sum(1, keepdims=True), x.angles.shape[1] ** -0.5
-    yield Term(z + 0j, -1, 0)
+    yield Term(z, -1, 0)
     yield Term(s * w, 1, 0, Scale.INERTIA)
     yield Term(s**2 * x.angles / w0, 0, 2.0 * each, Scale.INERTIA)
 
-    yield Term(w + 0j, 3, 6)  # wide, for converters with droop
+    yield Term(w, 3, 6)  # wide, for converters with droop
     valve = 1 / (1 + 0.2 * s)
     fast, middle, slow = (valve / (1 + lag_s * s) for lag_s in (0.3, 1.2, 7))
     yield Term(fast * w, 6.5, 4, Scale.UNMETERED)  # high-pressure stages and gas turbines
@@ -95,14 +95,14 @@ def _terms(x: Signals, s: Phasors, w0: float) -> Iterator[Term]:
     yield Term(slow * x.speed_in_deadband, 0, 10, Scale.UNMETERED)
     yield Term(fast * s * x.angles / w0, 0, 3 * each, Scale.UNMETERED)
 
-    yield Term(v + 0j, 1, 0.4)
+    yield Term(v, 1, 0.4)
     yield Term(s * v, 0, 0.02)  # motors draw more for a moment
-    yield Term(x.voltages + 0j, 0, 0.15 * each)
+    yield Term(x.voltages, 0, 0.15 * each)
 
     low = abs(s[:, 0]) < 2 * np.pi * LOSSES_BELOW_HZ
     flow = _following(x.instruments[low], u[low].sum(1, keepdims=True) + p[low].sum(1, keepdims=True))
-    yield Term(x.angles + 0j, 0, 0.025 * flow / max(_following(x.instruments[low], x.angles[low]), 1e-3 * flow))
-    yield Term(np.hstack([u, p]) + 0j, 0, 0.04)
+    yield Term(x.angles, 0, 0.025 * flow / max(_following(x.instruments[low], x.angles[low]), 1e-3 * flow))
+    yield Term(np.hstack([u, p]), 0, 0.04)
     yield Term(s * u, 0, 0.01)
 
     # κ is 2 H x / w0, in s². The field and damper windings make x smaller as the frequency rises.
@@ -131,7 +131,7 @@ def _edges(hz: Floats, least_bins: int) -> list[int]:
 def bands_of(signals: Signals, nominal_hz: float) -> Bands:
     hz = fft.rfftfreq(len(signals.speed), 1 / SAMPLES_PER_S)
     used = (hz >= BAND_EDGES_HZ[0]) & (hz < BAND_EDGES_HZ[-1])
-    hz, x = hz[used], Signals(*(fft.rfft(signal, axis=0)[used] for signal in signals))
+    hz, x = hz[used], Signals._make(fft.rfft(signal, axis=0)[used] for signal in signals)
     s = 2j * np.pi * hz[:, None]
     # The speed was found as a difference of angles, where the equation has a derivative.
     derivative = s / (SAMPLES_PER_S * (1 - np.exp(-s / SAMPLES_PER_S)))

@@ -67,5 +67,5 @@ def changes_of(v: Phasors, power_mw: Floats, idle: NDArray[np.bool_], frames_per
         angle_rad = np.where(np.isfinite(magnitude), np.angle(ratio) / intervals, np.nan)
         before, after, intervals = _neighbours(np.isfinite(power_mw), frames_per_s)
         change_mw = (np.take_along_axis(power_mw, after, 0) - np.take_along_axis(power_mw, before, 0)) / intervals
-        angle_rad, magnitude, change_mw = (_sampled(x, frames_per_s) for x in (angle_rad, magnitude, change_mw))
-    return Changes(angle_rad, magnitude, change_mw, idle[np.arange(len(change_mw)) * frames_per_s // SAMPLES_PER_S])
+        angles, voltages, powers = (_sampled(x, frames_per_s) for x in (angle_rad, magnitude, change_mw))
+    return Changes(angles, voltages, powers, idle[np.arange(len(powers)) * frames_per_s // SAMPLES_PER_S])

@@ -66,7 +66,8 @@ def _components(x: Floats) -> Floats:
     """The largest principal components, scaled as if they were all. Priors that are alike stay so under a rotation."""
     if x.shape[1] <= MOST_COMPONENTS:
         return x
-    return x @ np.linalg.eigh(x.T @ x)[1][:, -MOST_COMPONENTS:] * float(np.sqrt(MOST_COMPONENTS / x.shape[1]))
+    axes = np.linalg.eigh(x.T @ x)[1][:, -MOST_COMPONENTS:]
+    return np.asarray(x @ axes * float(np.sqrt(MOST_COMPONENTS / x.shape[1])))
 
 
 def _largest(x: Floats, count: int) -> Floats:

@@ -61,7 +61,7 @@ class _Fit:
     def at(self, inertia_s: float, departures: Floats) -> _Point:
         bands = self._bands
         coefficients = self._factors(inertia_s) * (bands.mean + bands.sigma * departures)
-        noise = [rest @ coefficients for rest in bands.rest]
+        noise: list[Floats] = [rest @ coefficients for rest in bands.rest]
         variances = bands.pooling @ [e @ e for e in noise]
         sigmas = np.sqrt(variances[:, None] + inertia_s**2 * self._centre_variances)
         errors = self._moments @ coefficients / sigmas

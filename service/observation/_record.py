@@ -36,7 +36,7 @@ class _Waiting(NamedTuple):
 
 
 def _spread(columns: Indices, count: int) -> Indices:
-    return columns[np.linspace(0, len(columns) - 1, min(count, len(columns))).round().astype(int)]
+    return columns.take(np.linspace(0, len(columns) - 1, min(count, len(columns))).round().astype(np.intp))
 
 
 class Record:
