@@ -80,6 +80,9 @@ def simulated(arguments):
     marks, events = {}, []
     for grid, event, seed in ((g, e, s) for g in GRIDS for e in EVENTS for s in arguments.seeds):
         signals, truth = simulate(grid, event, seed, arguments.cache)
+        if "stopped" in truth:
+            print(f"{grid}, {event}, seed {seed}, is left out: {truth['stopped']}")
+            continue
         with tempfile.TemporaryDirectory() as folder:
             record(signals, truth, Path(folder), np.random.default_rng(seed), arguments.noise)
             every = review(folder)
@@ -119,6 +122,8 @@ def recorded(arguments):
 
 
 def storm(arguments):
+    if not 1 <= arguments.units <= 880:
+        sys.exit("--units takes 1 to 880: one configuration frame holds no more")
     sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))  # for its PDC and its subscriber
     from .storm import storm
 
@@ -136,7 +141,7 @@ def main():
     )
     commands.choices["simulated"].add_argument("--noise", type=float, default=1.0)
     commands.choices["recorded"].add_argument("folders", type=Path, nargs="+")
-    commands.choices["storm"].add_argument("--units", type=int, default=1000)
+    commands.choices["storm"].add_argument("--units", type=int, default=800, help="one frame holds 880")
     commands.choices["storm"].add_argument("--seconds", type=int, default=300)
     arguments = parser.parse_args()
     arguments.run(arguments)

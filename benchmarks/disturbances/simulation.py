@@ -75,7 +75,7 @@ def _andes(grid, event, at_s, rng):
     load = 0.005 * coloured(rng, (len(t) + 2, pq.n), STEP_S, 1.0)
     size = np.maximum(pq.p0.v, 0) * (buses.Vn.v[buses.idx2uid(pq.bus.v)] > 100)
     place, demand_pu = rng.choice(pq.n, p=size / size.sum()), pq.p0.v[pq.p0.v > 0].sum()
-    loss_pu = rng.uniform(0.015, 0.03) * demand_pu * (1 if grid in CASES else 2.5)
+    loss_pu = rng.uniform(0.0075, 0.015) * demand_pu * (1 if grid in CASES else 2.5)
     fault_pu, fault_s = rng.uniform(20, 70) * (demand_pu / 60) ** 0.5, rng.uniform(0.06, 0.11)
     base = [(parameter, parameter.v.copy()) for parameter in (pq.Ppf, pq.Req, pq.Xeq)]
     rotors = [model for model in (g, system.GENCLS) if model.n]
@@ -87,7 +87,8 @@ def _andes(grid, event, at_s, rng):
         rows.append(np.concatenate([y[buses.v.a], y[buses.a.a], g.Pe.v, g.Qe.v, *(x.omega.v for x in rotors)]))
         for parameter, value in base:
             parameter.v[:] = value * (1 + load[round(now_s / STEP_S)])
-        pq.Ppf.v[place] += loss_pu * (event == "trip" and now_s > at_s)
+        if event == "trip" and now_s > at_s:
+            pq.Ppf.v[place] += loss_pu / pq.config.p2p  # the load's equation weighs Ppf by p2p
         pq.Xeq.v[place] += fault_pu * (event == "fault" and at_s < now_s <= at_s + fault_s)
         if min(abs(now_s - at_s), abs(now_s - at_s - fault_s)) <= STEP_S:
             system.TDS.custom_event = True  # a new Jacobian
@@ -99,6 +100,8 @@ def _andes(grid, event, at_s, rng):
     distinct, first = np.unique(np.round(times, 9), return_index=True)
     samples = make_interp_spline(distinct, np.array(rows)[first], k=1)(t)
     magnitude, angle, p, q, speed = np.split(samples, np.cumsum([buses.n, buses.n, g.n, g.n]), axis=1)
+    if magnitude[-1].min() < 0.5:  # zero volts solves the equations of a bus too
+        raise RuntimeError("the solver left a bus with no voltage")
     every, masses = magnitude * np.exp(1j * angle), np.concatenate([x.M.v for x in rotors])
     if meters:
         v = np.transpose([every[:, buses.idx2uid(meter.bus)] for meter in meters])
@@ -153,12 +156,15 @@ def _tops(grid, event, at_s, rng):
 
 
 def simulate(grid, event, seed, cache):
-    """The signals, and the truth. Both are kept in the folder `cache`."""
+    """The signals, and the truth. Both are kept in the folder `cache`. If the solver gave up, `stopped` says when."""
     path = Path(cache) / f"{grid}-{event}-{seed}.npz"
     if not path.exists():
         rng = np.random.default_rng([seed, GRIDS.index(grid), EVENTS.index(event)])
         at_s = rng.uniform(3, 4)
-        v, i, hz, meta = (_tops if grid.startswith("tops") else _andes)(grid, event, at_s, rng)
+        try:
+            v, i, hz, meta = (_tops if grid.startswith("tops") else _andes)(grid, event, at_s, rng)
+        except RuntimeError as error:
+            v, i, hz, meta = [], [], [], {"stopped": str(error)}
         path.parent.mkdir(parents=True, exist_ok=True)
         np.savez(path, v=v, i=i, hz=hz, meta=json.dumps(meta | {"at_s": at_s}, default=float))
     with np.load(path) as data:

@@ -97,7 +97,8 @@ def main():
         def folders(name):
             return filter(None, (recording(cache, name, seed) for seed in options.seeds))
 
-        table(HEADER, (row(name, list(map(result, folders(name)))) for name in parts if name != "cpu"))
+        if grids := [name for name in parts if name != "cpu"]:
+            table(HEADER, (row(name, list(map(result, folders(name)))) for name in grids))
         if "cpu" in parts:
             cpu(next(folders("cpu")))
 
