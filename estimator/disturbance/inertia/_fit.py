@@ -21,8 +21,8 @@ UNREST_ERROR = 0.5  # of how far the unit was swinging before
 EDGE_ERROR = 0.3  # of a sudden change: PMUs' filters differ, and are not in the model
 NOISE_MARGIN = 2.0  # a PMU's noise rises toward low frequencies, where it cannot be told from the signal
 USUAL_MISFIT, WORST_MISFIT = 0.2, 3.0  # mean squares of the whitened residual, which the margins keep under 1
-FLOOR_RATIO, CONVERTER_FLOOR_S = 0.015, 0.15  # errors of H that no residual shows, such as the CT's ratio
-DIP_ERROR = 0.12  # the same, for each pu of a dip: saturation, limiters and motors are modelled roughly or not at all
+FLOOR_RATIO, CONVERTER_FLOOR_S = 0.025, 0.15  # errors of H that no residual shows, such as the CT's ratio
+DIP_ERROR = 0.1  # the same, for each pu of a dip: saturation, limiters and motors are modelled roughly or not at all
 LEAST_H_S, MAX_STEPS, SIGMAS_95 = 0.2, 14, 1.96
 WIDEST_RATIO, WIDEST_CONVERTER_S = 0.5, 3.0  # half-widths beyond which an H says nothing
 
@@ -67,7 +67,7 @@ def fit_inertia(
         kind = "grid-forming converter" if grid_forming else "machine"
         return InertiaFit(reason=f"it did not behave as a {kind}", contradicted=True)
     dip_pu = abs(window.voltage[0]) - abs(window.voltage).min()
-    errors_s = spread_s, FLOOR_RATIO * h_s, DIP_ERROR * dip_pu * h_s, CONVERTER_FLOOR_S * grid_forming
+    errors_s = spread_s, max(FLOOR_RATIO, DIP_ERROR * dip_pu) * h_s, CONVERTER_FLOOR_S * grid_forming
     half_s = SIGMAS_95 * float(np.linalg.norm(errors_s))
     if not half_s < max(WIDEST_RATIO * h_s, WIDEST_CONVERTER_S * grid_forming):
         return InertiaFit(reason="the disturbance moved it too little")
@@ -104,7 +104,11 @@ def _solve(model: UnitModel, window: Window) -> tuple[float, float, float]:
         if model.governor_lags_s:
             values[0] = max(values[0], LEAST_H_S)
         if (k >= 3 and abs(step[0]) < 0.1 * spread_s) or k == MAX_STEPS - 1:
-            return float(values[0]), float(np.hypot(spread_s, step[0])), misfit
+            # A few seconds can favour the wrong kind of plant, so the interval is also that of a plant of any kind.
+            unsorted = any_plant.given(evidence)
+            spread_s = max(spread_s, float(unsorted.spread[0]))
+            apart_s = (unsorted.mean[0] - posterior.mean[0]) / 2
+            return float(values[0]), float(np.linalg.norm([spread_s, apart_s, step[0]])), misfit
     return np.nan, np.nan, np.nan
 
 
