@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._event import Event
-from ._frequency import ROCOF_S, centre_of_inertia_hz, smoothed, value_at
+from ._frequency import ROCOF_S, centre_of_inertia_hz, smoothed, value_at, without_swings
 from ._record import Array, Columns, Record, bridged, mean
 
 TYPICAL_H_S = 4.0  # only ever a weight in a mean of frequencies
@@ -55,18 +55,21 @@ class Balance:
         has_inertia = energies.metered_mws[answering] != 0
         self._units, self._infeeds = answering[has_inertia], answering[~has_inertia]
         self.energy_mws = float(np.nansum(energies.metered_mws[columns])) + energies.unmetered_mws
-        self.frequency_hz = self.frequency_at_hz(columns)
+        self.undeclared_ratio = energies.undeclared_mw / energies.demand_mw if energies.demand_mw > 0 else 0.0
+        terminals, known_mws = record.terminals, energies.metered_mws
+        self._weights_mws = np.where(known_mws > 0, known_mws, TYPICAL_H_S * terminals.base_mva) * terminals.machine
+        self._elsewhere_mws = energies.unmetered_mws + TYPICAL_H_S * energies.undeclared_mw
+        unmetered_ratio = self._elsewhere_mws / max(self._elsewhere_mws + self._weights_mws[columns].sum(), 1e-3)
+        self.frequency_hz = without_swings(
+            record, event.start, self.frequency_at_hz(columns), event.frequency_hz[:, columns], unmetered_ratio
+        )
 
     def frequency_at_hz(self, columns: Columns) -> Array:
         """The centre of inertia of some of the island's terminals."""
-        terminals, energies = self._record.terminals, self._energies
-        known_mws = energies.metered_mws
-        weights_mws = np.where(known_mws > 0, known_mws, TYPICAL_H_S * terminals.base_mva) * terminals.machine
-        elsewhere_mws = energies.unmetered_mws + TYPICAL_H_S * energies.undeclared_mw
-        share = int(np.sum(~terminals.machine[columns])) / max(int(np.sum(~terminals.machine[self.columns])), 1)
-        frequency_hz = self._event.frequency_hz[:, columns]
+        machine, frequency_hz = self._record.terminals.machine, self._event.frequency_hz[:, columns]
+        share = int(np.sum(~machine[columns])) / max(int(np.sum(~machine[self.columns])), 1)
         return centre_of_inertia_hz(
-            frequency_hz, weights_mws[columns], terminals.machine[columns], share * elsewhere_mws
+            frequency_hz, self._weights_mws[columns], machine[columns], share * self._elsewhere_mws
         )
 
     def _bridged(self, signal: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._frequency import angles_are_relative, together_after, together_before
 from ._onsets import (
+    dip_was_cleared,
     fault_frame,
     frequency_moved,
     jumps,
@@ -16,7 +17,7 @@ from ._onsets import (
     voltage_answers,
 )
 from ._record import LIVE_VOLTAGE_PU, Array, Columns, Mask, Record, highest, mean, median
-from ._steps import TRIPPED_RATIO, Step, find_steps
+from ._steps import TRIPPED_RATIO, Step, find_steps, joint_step_mw
 from ._thresholds import Thresholds
 
 Kind = Literal["loss", "gain", "split", "fault", "swing"]
@@ -58,6 +59,8 @@ def identify(
     first = slice(first.start, min(first.stop, end))
     steps = _steps_in(whole, first, thresholds)
     fault = fault_frame(record, first, thresholds.voltage_dip_pu)
+    if steps and fault is not None and not dip_was_cleared(record, fault, thresholds.voltage_dip_pu):
+        fault = None
     jolt = sudden_onset(record, jumps(record), first)
     if exact := [frame for frame in (fault, *(step.frame for step in steps if step.sudden)) if frame is not None]:
         start = min(exact) if not jolt or jolt.frame > min(exact) - 0.15 * record.per_s else jolt.frame
@@ -84,7 +87,7 @@ def identify(
     # The small steps that links and pumps make all day move the frequency too, and so does a fault.
     moved = frequency_moved(record, start, change_hz / (2 if steps or fault is not None else 1), thresholds)
     swung = not steps and machines_swing(record, start, thresholds.power_step_mw)
-    if abs(sum(step.loss_mw for step in steps)) < thresholds.power_step_mw:
+    if joint_step_mw(steps) < thresholds.power_step_mw:
         steps = steps if moved and _explain(record, start, steps, stayed) else []
     sudden = fault is not None or (any(step.sudden for step in steps) if steps else jolt is not None)
     if relative := angles_are_relative(record, frequency_hz, start, stayed):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy.ndimage import uniform_filter1d
 
 from ._record import BEFORE_S, Array, Columns, Mask, Record, bridged, highest, lowest, mean, median
@@ -10,6 +11,9 @@ from ._record import BEFORE_S, Array, Columns, Mask, Record, bridged, highest, l
 ROCOF_S, REVIEW_S, SETTLED_FROM_S = 0.5, 30, 20
 NADIR_SMOOTHING_S = 0.5
 MOST_H_S = 30
+SWINGS_S, LEAST_SWINGS_S = (0.3, 8.0), 3.0  # the span after the start in which areas swing, and the least of it
+TREND_S = 1.5  # for each degree of the polynomial that follows the centre of inertia there, and not the swings
+SWING_RIDGE = 0.02  # of the PMUs' summed squared swings: what it costs to move the weights
 APART_HZ, APART_TURNS = 0.01, 0.25  # between islands: of frequency, and of angle since the disturbance
 
 
@@ -30,6 +34,26 @@ def centre_of_inertia_hz(frequency_hz: Array, energy_mws: Array, machine: Mask, 
     """Each machine weighs as its energy. The other PMUs stand, in equal shares, for the energy that has no PMU."""
     weights = np.where(machine, energy_mws, max(unmetered_mws, 1e-3) / max(int(np.sum(~machine)), 1))
     return mean(frequency_hz, axis=1, weights=weights)
+
+
+def without_swings(record: Record, start: int, centre_hz: Array, frequency_hz: Array, unmetered_ratio: float) -> Array:
+    """Corrects a centre of inertia for where the energy with no PMU lies.
+
+    The true centre takes no part in the swings of one area against another. So weight is moved among the PMUs until
+    their mean swings least: a ridge regression, which moves less the more of the energy is metered.
+    """
+    rows = np.arange(len(centre_hz))[record.frames(start, *SWINGS_S)]
+    rows = rows[~np.isnan(centre_hz[rows])]
+    apart_hz = np.nan_to_num(frequency_hz - mean(frequency_hz, axis=1)[:, None])
+    if not unmetered_ratio or len(rows) < LEAST_SWINGS_S * record.per_s or not apart_hz[rows].any():
+        return centre_hz
+    degree = round(len(rows) / record.per_s / TREND_S)
+    trend = np.linalg.qr(legvander(np.interp(rows, rows[[0, -1]], [-1, 1]), max(degree, 3)))[0]
+    swings_hz, left_hz = (x[rows] - trend @ (trend.T @ x[rows]) for x in (apart_hz, centre_hz))
+    modes, sizes, shapes = np.linalg.svd(swings_hz, full_matrices=False)
+    ridge = SWING_RIDGE * np.sum(sizes**2) / unmetered_ratio**2
+    moved = shapes.T @ (sizes / (sizes**2 + ridge) * (modes.T @ left_hz))
+    return np.asarray(centre_hz - apart_hz @ moved)
 
 
 def smoothed(signal: Array, frames: float) -> Array:

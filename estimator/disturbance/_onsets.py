@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ._record import LIVE_VOLTAGE_PU, Array, Columns, Mask, Record, highest, lowest, mean, median
-from ._steps import find_steps
+from ._steps import find_steps, joint_step_mw
 from ._thresholds import SWING_PU, Thresholds
 
 LOOK_BACK_S, LOOK_AHEAD_S = 5, 5  # what is needed around the second
 SUDDEN_RATIO = 6  # of the usual change from frame to frame
 TAKEN_UP_PU = 0.003  # of the machines' ratings
 FAULT_CURRENT_PU = 0.02  # the least rise at some generator
+CLEARING_S, CLEARED_RATIO = 0.15, 0.4  # once a fault is cleared, so much of the dip comes back within this time
 GRID_IMPEDANCE_PU = 0.005  # the least by which a current moves its voltage, on the unit's rating
 FREQUENCY_PMUS = 32  # enough for a median
 
@@ -31,7 +32,7 @@ def find_onset(
     jumps_pu = jumps(record)
     steps = find_steps(record, span, thresholds)
     frames = [fault_frame(record, span, thresholds.voltage_dip_pu)]
-    if steps and abs(sum(step.loss_mw for step in steps)) >= thresholds.power_step_mw:
+    if joint_step_mw(steps) >= thresholds.power_step_mw:
         frames.append(min(step.frame for step in steps))
     if found := [frame for frame in frames if frame is not None]:
         return Onset(min(found), float(np.nan_to_num(highest(jumps_pu[record.frames(min(found), -0.1, 0.2)]))))
@@ -49,7 +50,11 @@ def find_onset(
     if onset is None:
         return None
     change_hz = lasting_change_hz(record, frequency_hz, onset.frame)
-    return onset if frequency_moved(record, onset.frame, change_hz / (2 if steps else 1), thresholds) else None
+    if sudden:
+        return sudden if frequency_moved(record, onset.frame, change_hz / (2 if steps else 1), thresholds) else None
+    # The start of a gradual change is not exact, so a small step that drove it may come some seconds later.
+    steps = steps or find_steps(record, record.frames(onset.frame, 0, LOOK_AHEAD_S - 1), thresholds)
+    return onset if abs(change_hz) / (2 if steps else 1) >= thresholds.frequency_step_hz else None
 
 
 def frequency_moved(record: Record, frame: int, change_hz: float, thresholds: Thresholds) -> bool:
@@ -104,6 +109,15 @@ def fault_frame(record: Record, span: slice, dip_pu: float) -> int | None:
     usual_pu = highest(current_pu[record.frames(frame, -1, -0.1)])
     fed = highest(highest(current_pu[during]) - usual_pu, axis=None) >= FAULT_CURRENT_PU
     return frame if fed and _swing_follows(record, frame) else None
+
+
+def dip_was_cleared(record: Record, frame: int, dip_pu: float) -> bool:
+    """Whether a voltage that dipped sprang back. One that falls with a lost infeed stays low, or returns slowly."""
+    voltage_pu, reach = record.magnitude_pu[record.frames(frame, 0, 1)], max(round(CLEARING_S * record.per_s), 1)
+    dips_pu = record.before(record.magnitude_pu, frame) - lowest(voltage_pu)
+    rises_pu = highest(voltage_pu[reach:] - voltage_pu[:-reach])
+    unseen = np.isnan(voltage_pu).any(axis=0)
+    return bool(np.any((dips_pu >= dip_pu / 2) & (unseen | (rises_pu >= CLEARED_RATIO * dips_pu))))
 
 
 def _swing_follows(record: Record, frame: int) -> bool:

@@ -38,6 +38,13 @@ def find_steps(record: Record, span: slice, thresholds: Thresholds) -> list[Step
     return sorted(steps, key=lambda step: -abs(step.loss_mw))
 
 
+def joint_step_mw(steps: list[Step]) -> float:
+    """The size to hold against the threshold. Sudden steps add up, since one cause may trip several terminals. Ramps
+    do not: those that links and pumps make all day coincide now and then."""
+    sizes_mw = [sum(step.loss_mw for step in steps if step.sudden), *(step.loss_mw for step in steps)]
+    return min(max(map(abs, sizes_mw)), abs(sum(step.loss_mw for step in steps)))
+
+
 def _step(record: Record, column: int, span: slice, half_s: float) -> Step | None:
     power_mw, half = record.power_mw[:, column], max(round(half_s * record.per_s), 1)
     centres = np.arange(max(span.start, half + 2), min(span.stop, len(record) - half - record.per_s // 2))

@@ -114,7 +114,7 @@ def review(excerpt: Excerpt, event: Event, snapshot: Snapshot, most_fits: int) -
         sources=_sources(main, frequency, loss["loss_mw"]) if main.energy_mws and event.confirmed else (),
         units=tuple(units.values()),
     )
-    paragraphs = summary(disturbance, site, frequency, event, float(main.relief_by_voltage_mw(0, ROCOF_S)[-1]))
+    paragraphs = summary(disturbance, site, frequency, event, main)
     disturbance = disturbance.model_copy(update={"summary": paragraphs})
     return Review(disturbance, samples(site, record, event, balances, areas_hz, part, units)), len(fits)
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from swingwatch.estimator.disturbance import REVIEW_S, Event, FrequencyFigures
+from swingwatch.estimator.disturbance import REVIEW_S, ROCOF_S, Balance, Event, FrequencyFigures
 from swingwatch.service.results import Disturbance, PowerSources
 from swingwatch.service.site import Site
 
 MOST_NAMES = 6
 AGREE_RATIO = 0.1  # within this, two figures need no explanation
 MOST_LOAD_RELIEF = 0.5  # of the loss: a larger rest is not the load's alone
+MOST_UNDECLARED = 0.25  # of the demand: generation that the site file lacks then has a part in the rest
 FINDINGS = {
     "current_limit": "reached the current limit",
     "nothing": "gave next to nothing",
@@ -19,13 +20,12 @@ FINDINGS = {
 
 
 def summary(
-    review: Disturbance, site: Site, frequency: FrequencyFigures, event: Event, most_relief_mw: float
+    review: Disturbance, site: Site, frequency: FrequencyFigures, event: Event, balance: Balance
 ) -> tuple[str, ...]:
-    """`most_relief_mw` is as much as the load can have fallen with the voltage in the first 500 ms."""
     paragraphs = (
         [*_what_happened(review, event), *_frequency(review, frequency)],
         _implied_loss(review, site),
-        _against_published(review, frequency, event.gradual, most_relief_mw),
+        _against_published(review, frequency, event.gradual, balance),
         _nadir_against_reserves(review, site),
         _observed(review),
         _units(review),
@@ -100,7 +100,7 @@ def _implied_loss(review: Disturbance, site: Site) -> Iterator[str]:
 
 
 def _against_published(
-    review: Disturbance, frequency: FrequencyFigures, gradual: bool, most_relief_mw: float
+    review: Disturbance, frequency: FrequencyFigures, gradual: bool, balance: Balance
 ) -> Iterator[str]:
     implied, measured = review.implied_rocof_hz_per_s, review.rocof_hz_per_s
     first = next((sources for sources in review.sources if sources.span == "first_500_ms"), None)
@@ -121,11 +121,11 @@ def _against_published(
     if gradual or review.fault:
         yield f"The two cannot be compared, since {'a fault came with it' if review.fault else 'it was a ramp'}."
     else:
-        yield from _where_it_came_from(first, review.loss_mw, most_relief_mw)
+        yield from _where_it_came_from(first, review.loss_mw, balance)
 
 
-def _where_it_came_from(first: PowerSources, loss_mw: float, most_relief_mw: float) -> Iterator[str]:
-    sign = math.copysign(1, loss_mw)
+def _where_it_came_from(first: PowerSources, loss_mw: float, balance: Balance) -> Iterator[str]:
+    sign, most_relief_mw = math.copysign(1, loss_mw), balance.relief_by_voltage_mw(0, ROCOF_S)[-1]
     rotors, governors, infeeds, rest = (
         sign * (mw or 0) for mw in (first.rotors_mw, first.governors_mw, first.infeeds_mw, first.rest_mw)
     )
@@ -136,10 +136,16 @@ def _where_it_came_from(first: PowerSources, loss_mw: float, most_relief_mw: flo
     )
     if abs(infeeds) >= 0.02 * abs(loss_mw):
         yield f"Infeeds and converters made up {infeeds:,.0f} MW."
-    change = f"{'fell' if voltage < 0 else 'rose'} by {100 * abs(voltage):.1f} %"
+    change = f"{'fell' if voltage < 0 else 'rose'} by {100 * abs(voltage):.{1 if abs(voltage) >= 0.001 else 2}f} %"
     if rest < -AGREE_RATIO * abs(loss_mw):
         yield f"That is {_mw(rest)} more than the metered change, while the voltage {change}."
         yield "So either more was lost than is metered, or the load rose, or the published energy is too high."
+    elif rest > AGREE_RATIO * abs(loss_mw) and balance.undeclared_ratio > MOST_UNDECLARED:
+        yield f"No PMU measured the other {_mw(rest)}, and the voltage {change}."
+        yield (
+            f"The site file has no unit for {100 * balance.undeclared_ratio:.0f} % of the demand,"
+            " and the published energy leaves out whatever inertia that generation has."
+        )
     elif rest > MOST_LOAD_RELIEF * abs(loss_mw):
         yield f"No PMU measured the other {_mw(rest)}, and the voltage {change}."
         yield "That is more than load usually gives: the grid probably has inertia that is not declared."

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.disturbances.reviewing import review
-from benchmarks.disturbances.small_grid import H_S, STEP_S, Case, site_text
+from benchmarks.disturbances.small_grid import H_S, STEP_S, Case, site_text, table
 from support import SHARED, needs_shared
 from support.disturbances import SHORT_TRIP, TRIP, phasors, reviews
 
@@ -32,6 +32,14 @@ def test_the_frequency_is_the_centre_of_inertias(trip):
     assert [area["name"] for area in trip["areas"]] == ["west", "east"]
     west, east = (area["rocof_hz_per_s"] for area in trip["areas"])
     assert min(west, east) < trip["rocof_hz_per_s"] < max(west, east)
+
+
+def test_the_rest_is_not_put_down_to_the_load_where_the_site_file_lacks_much_generation(tmp_path):
+    site = "[system]\nnominal_hz = 60\nperiod_s = 300\n[load]\ndemand_mw = 2200\n"
+    for name, rating_mva, h_s in ("G1", 1000, 5.5), ("G4", 500, 6):
+        site += table("generator", name, rating_mva=rating_mva, nameplate_h_s=h_s, reactance_pu=0.45)
+    (found,) = reviews(tmp_path, SHORT_TRIP, site=site)
+    assert "The site file has no unit for 58 % of the demand" in found["summary"][1]
 
 
 def test_what_the_published_energy_implied(trip):

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.disturbances.small_grid import Case
+from benchmarks.disturbances.reviewing import review
+from benchmarks.disturbances.small_grid import NAMES, Case, frames, site_text, table
 from support.disturbances import QUIET, RATE, SHORT_TRIP, TRIP, phasors, ramp, reviews, scaled
 
 FRAME_S = 0.034
@@ -48,6 +49,35 @@ def test_with_no_metered_cause_the_interval_holds_the_loss(tmp_path, keys, loss_
     assert (found["cause"], found["kind"]) == (None, "loss" if loss_mw > 0 else "gain")
     assert low < loss_mw < high < low + abs(loss_mw)
     assert found["implied_rocof_hz_per_s"] is None
+
+
+def test_a_dip_that_comes_with_a_trip_is_a_fault_only_if_it_is_cleared(tmp_path):
+    sagging = scaled("Yard", 6.3, 11, v=lambda t: 0.88 + 0.02 * t)
+    (found,) = reviews(tmp_path, SHORT_TRIP, spoil=sagging)
+    assert (found["cause"], found["fault"], found["lowest_voltage_pu"] < 0.9) == ("G4", False, True)
+    (found,) = reviews(tmp_path, SHORT_TRIP, spoil=scaled("Yard", 6.3, 6.4, v=0.8))
+    assert (found["cause"], found["fault"]) == ("G4", True)
+
+
+@pytest.mark.parametrize(("length_s", "causes"), [(0.001, [["Link", "Link 2"]]), (0.6, [])])
+def test_small_steps_add_up_if_they_are_sudden_and_not_if_they_are_ramps(tmp_path, length_s, causes):
+    v, i, _ = phasors(Case(seconds=12, link_mw=lambda t: 200 - 22 * ramp(t, 6, length_s)))
+    link = NAMES.index("Link")
+    i[:, link] *= 0.51
+    v, i = np.c_[v, v[:, link]], np.c_[i, i[:, link] * 0.49 / 0.51]
+    (tmp_path / "stream.c37").write_bytes(b"".join(frames(v, i, [*NAMES, "Link 2"])))
+    (tmp_path / "site.toml").write_text(site_text() + table("infeed", "Link 2"))
+    assert [found["causes"] for found in review(tmp_path)] == causes
+
+
+@pytest.mark.parametrize(("link_mw", "causes"), [(0, [None]), (12, [])])
+def test_a_drift_of_the_load_that_a_small_step_carries_over_the_threshold_is_none(tmp_path, link_mw, causes):
+    case = Case(
+        seconds=16,
+        more_load_mw=lambda t: (36 - link_mw) * ramp(t, 6, 3),
+        link_mw=lambda t: 200 - link_mw * ramp(t, 9, 1),
+    )
+    assert [found["cause"] for found in reviews(tmp_path, case)] == causes
 
 
 def test_a_unit_that_runs_back_is_named(tmp_path):
