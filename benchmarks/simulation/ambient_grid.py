@@ -1,15 +1,18 @@
 """Simulate ambient swings on a linearised grid: our plants, or a case that ANDES ships with its own controls."""
 
+from contextlib import suppress
+
 import andes
 import numpy as np
 
 from . import plants
 from .andes_grid import BASE_MVA, OPTIONS
 from .hydro import GOVERNORS
-from .linear import STEP_S, Linear
+from .linear import STEP_S, Linear, UnstableGridError
 from .scenarios import coloured, hydro_units
 
 CASE_TURBINE_NOISE_PU = 0.0003
+REDRAWS = 10
 
 
 def _set_point_moves(rng, t):
@@ -87,9 +90,17 @@ def _case(scenario, rng):
     return magnitude * np.exp(1j * angle), (i_q - 1j * i_d) * np.exp(1j * delta), units
 
 
+def _stable_case(scenario, rng):
+    """Hydro governors that were drawn at random can make the grid unstable, as no governors in service do."""
+    for _ in range(REDRAWS if scenario.hydro else 0):
+        with suppress(UnstableGridError):
+            return _case(scenario, rng)
+    return _case(scenario, rng)
+
+
 def simulate(scenario, rng):
     """Exact signals in pu of 100 MVA, each (samples, units), and what the truth file needs."""
     andes.config_logger(40)
-    v, i, units = (_plants if scenario.grid == "plants" else _case)(scenario, rng)
+    v, i, units = (_plants if scenario.grid == "plants" else _stable_case)(scenario, rng)
     meta = {"simulator": f"ANDES {andes.__version__}, linearised", "nominal_hz": 60, "step_s": STEP_S}
     return {"v": v, "i": i}, meta | {"units": [unit | {"trips_at_s": None} for unit in units]}

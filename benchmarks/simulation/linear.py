@@ -11,6 +11,10 @@ STEP_S = 1 / 150  # a whole number of steps per frame at 30 and at 50 frames/s
 PIECE_STEPS = 512
 
 
+class UnstableGridError(RuntimeError):
+    """The constants that were drawn leave a mode that grows."""
+
+
 class Linear:
     """M dz/dt = A z + inputs, with z the changes of ANDES's states and then of its algebraic variables."""
 
@@ -80,7 +84,7 @@ class Linear:
                 q, changes[:, k] = both @ advance.T, both @ read.T
         changes = changes.reshape(-1, len(wanted))[: len(added)]
         if not np.abs(changes).max() < 1e4:
-            raise RuntimeError("the grid is unstable")
+            raise UnstableGridError("the grid is unstable")
         return np.split(changes + self._start[wanted], np.cumsum([len(x.a) for x in outputs])[:-1], axis=1)
 
     def current(self, v, line, bus):

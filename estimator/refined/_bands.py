@@ -91,7 +91,7 @@ class TimeWeights:
         self._by_leverage = np.array([self._robust_weights(swing, LEVERAGE_S, MAX_LEVERAGE) for swing in swings])
         self._set_weights(self._by_leverage)
 
-    def _to_time(self, signal: Complex) -> Complex:
+    def _to_time(self, signal: Complex) -> NDArray[np.complex64]:
         """In single precision, which is nearly twice as quick, and ample once the spectrum is divided out."""
         gains = self._ranges / np.sqrt(self.spectrum)
         in_ranges = signal[..., None, :, :].astype(np.complex64) * gains.astype(np.float32)
@@ -102,7 +102,7 @@ class TimeWeights:
         weighed = fft.fft(self._to_time(signal) * self._taper, norm="ortho", overwrite_x=True)
         return weighed[..., : len(self.spectrum)]
 
-    def _robust_weights(self, signal: Complex, span_s: float, limit: float) -> Array:
+    def _robust_weights(self, signal: NDArray[np.complex64], span_s: float, limit: float) -> Array:
         """One where the signal's local power is within `limit` times its median, and falling fast beyond."""
         usable = self._spectra.usable
         power = uniform_filter1d(np.abs(signal) ** 2, round(span_s / self._spectra.step_s))

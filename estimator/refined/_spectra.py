@@ -91,13 +91,13 @@ def local_channels(v: NDArray[np.complex128], i: NDArray[np.complex128], frames_
 
 def find_jumps(channels: Array, frames_per_s: int) -> NDArray[np.bool_]:
     """Per channel, the samples at a step or spike that no machine makes: a slipped clock, a wild value, a fault."""
-    bend = np.full(channels.shape, np.nan, np.float32)
+    bend: NDArray[np.float32] = np.full(channels.shape, np.nan, np.float32)
     bend[:, 1:-1] = np.abs(np.diff(channels, 2))
     known = np.isfinite(bend).all(axis=0)
     jumps = np.zeros(channels.shape, bool)
     if known.sum() < frames_per_s:
         return jumps
-    bend = bend.compress(known, axis=1)  # unlike an index, compress and take keep each row contiguous
+    bend = np.asarray(bend.compress(known, axis=1))  # unlike an index, compress and take keep each row contiguous
     seconds = bend[:, : bend.shape[1] // frames_per_s * frames_per_s].reshape(4, -1, frames_per_s)
     local = np.sort(seconds)[..., frames_per_s // 2]
     # The mean stands in for integer channels that mostly do not change at all.

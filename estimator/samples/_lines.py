@@ -40,7 +40,7 @@ def _on_rounded_lines(changes: Changes) -> Mask:
     start, stop = runs(straight).T
     # That a sample is straight after one that is not: in the whole record, or before or after the run if that is more.
     nearby = _share_nearby(np.r_[straight[1:], False], bent, changes.frames_per_s)
-    chance = np.maximum(np.maximum(nearby[start], nearby[stop - 1]), len(start) / max(1, np.count_nonzero(bent)))
+    chance = np.maximum(np.maximum(nearby[start], nearby[stop - 1]), len(start) / np.count_nonzero(bent))
     lines = (chance < ROUNDED_SHARE) & (chance ** (stop - start) * len(rows) < RARE)
     lines &= _corners(largest, start, stop) > 2
     if np.sum((stop - start)[lines]) > LEAST_FILLED_SHARE * len(rows):

@@ -81,13 +81,25 @@ def held_channel_rows(changes: Changes) -> Mask:
     return rows
 
 
+def _by_last_digits(phasor: Phasors) -> Mask:
+    """The steps that are the smallest in magnitude and in angle, which polar form rounds to unlike sizes."""
+    magnitude = np.abs(phasor)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sizes = np.abs([np.diff(magnitude, axis=0) / magnitude[1:], np.angle(phasor[1:] * phasor[:-1].conj())])
+    digits = np.min(sizes, axis=1, where=sizes > 2 * STILL, initial=np.inf, keepdims=True)
+    return np.asarray(np.all(sizes <= SAME_STEP * digits, axis=0))
+
+
 def _chances_of_a_repeat(phasor: Phasors, *repeats: Mask) -> NDArray[np.float64]:
     """Half the share of the smallest steps, which go either way: among all steps, or those that end `repeats`."""
     step = np.diff(phasor, axis=0)
     size = np.abs(step)
     moved = size > 0
     small = moved & (size <= SAME_STEP * np.min(size, axis=0, where=moved, initial=np.inf))
-    small[1:] &= np.abs(np.diff(step, axis=0)) > size[1:] / 2  # a steady turn makes equal steps too
+    unsteady = np.abs(np.diff(step, axis=0)) > size[1:] / 2  # a steady turn makes equal steps too
+    small[1:] &= unsteady
     endings = moved[1:] & np.array(repeats)[:, :-1]
-    of_endings = (small[1:] & endings).sum(axis=1) / np.maximum(1, endings.sum(axis=1))
+    of_endings = ((small[1:] | (_by_last_digits(phasor)[1:] & unsteady)) & endings).sum(axis=1) / np.maximum(
+        1, endings.sum(axis=1)
+    )
     return np.asarray(np.maximum((small.sum(axis=0) + 1) / (moved.sum(axis=0) + 1), of_endings) / 2)

@@ -120,6 +120,13 @@ def test_real_pmus_and_a_very_stiff_grid_are_not_charged(name):
 
 
 @needs_shared
+@pytest.mark.parametrize("rounding", [sixteen_bit_polar, sixteen_bit_rectangular])
+def test_rounding_in_a_quiet_stretch_is_not_taken_for_filled_rows(rounding):
+    phasors = rounding(phasors_in(SHARED / "naspi/case12/stream.csv"))
+    assert not any("filled_rows" in codes for codes in described(phasors[::2], phasors[1::2]))
+
+
+@needs_shared
 def test_held_rows_among_real_pmus_values_change_little():
     phasors = phasors_in(SHARED / "real/isone.c37")
     v, i = phasors[2:3].T / (345e3 / np.sqrt(3)), -phasors[3:4].T * 345 * np.sqrt(3) / 600e3
