@@ -21,9 +21,9 @@ class Truth:
     """The most that the monitor may still believe of each unit."""
 
     def __init__(self, story):
-        self._story, self._split_shown_s, self.split_is_due = story, 0, False
+        self._story, self._witness_s, self.split_is_due = story, Counter(), False
         self._counts_until_s = dict.fromkeys((unit.name for unit in story.units), 0)
-        self._contradicted_s = Counter()
+        self._contradicted_s, self._as_of_s = Counter(), 0
 
     def _shows(self, now_s, unit):
         story = self._story
@@ -35,6 +35,7 @@ class Truth:
         restarting = story.during(now_s - 1, now_s, "", "restart")
         behind = story.at(now_s, "", "pdc_repeats")  # which the service cannot know if it started meanwhile
         late_s = REPEATED_S if behind and story.during(behind.start_s, now_s, "", "restart") else 0
+        self._as_of_s = now_s - late_s
         for unit in story.units:
             off = story.at(now_s, unit.name, *UNSYNCHRONISED)
             wrong_status = bool(off and story.at(now_s, unit.name, "stuck"))
@@ -42,27 +43,27 @@ class Truth:
             shown_s = wrong_status * (shown_s if shown_s >= 5 else (shown_s + 1) * self._shows(now_s, unit))
             self._contradicted_s[unit.name] = shown_s
             if not off or (wrong_status and shown_s < 5):  # nothing says otherwise until its PMU has
-                self._counts_until_s[unit.name] = now_s + ALLOWED_S + late_s
+                self._counts_until_s[unit.name] = now_s + ALLOWED_S
             elif restarting and self._counts_until_s[unit.name] >= now_s - 1:  # a retained status is believed a while
                 self._counts_until_s[unit.name] = max(self._counts_until_s[unit.name], now_s + FEED_TIMEOUT_S + 2)
         running = {unit.area == "north" for unit in story.units if not story.at(now_s, unit.name, *UNSYNCHRONISED)}
         if not (split := story.at(now_s, "", "split")) or len(running) < 2:  # a side with no machine left is dead
-            self.split_is_due, self._split_shown_s = False, 0
+            self.split_is_due, self._witness_s = False, Counter()
             return
-        witnesses = (
-            u
-            for u in story.pmus
-            if self._shows(now_s, u) and not story.during(now_s - 1, now_s, u.name, *UNSYNCHRONISED)
+        for pmu in story.pmus:
+            shows = self._shows(now_s, pmu) and not story.during(now_s - 1, now_s, pmu.name, *UNSYNCHRONISED)
+            self._witness_s[pmu.name] = (self._witness_s[pmu.name] + 1) * shows
+        shown_s = min(
+            max((self._witness_s[pmu.name] for pmu in story.pmus if (pmu.area == "north") == side), default=0)
+            for side in (True, False)
         )
-        both_sides = len({unit.area == "north" for unit in witnesses}) == 2
-        self._split_shown_s = (self._split_shown_s + 1) * both_sides
         jolts = (s for s in story.spells if s.kind in ("ringdown", "step"))
         fast_s = ALLOWED_S if any(s.start_s < now_s and split.start_s < s.end_s for s in jolts) else FAST_SPLIT_S
-        self.split_is_due |= self._split_shown_s > (fast_s if abs(split.value) >= 0.2 else SLOW_SPLIT_S)
+        self.split_is_due |= shown_s > (fast_s if abs(split.value) >= 0.2 else SLOW_SPLIT_S)
 
     def most_mws(self, now_s, fitted_h_s, areas):
         story, total_mws = self._story, 0
-        for unit in (u for u in story.units if u.area in areas and self._counts_until_s[u.name] > now_s):
+        for unit in (u for u in story.units if u.area in areas and self._counts_until_s[u.name] > self._as_of_s):
             h_s = max(story.true_h_s(now_s, unit), fitted_h_s.get(unit.name, 0))
             margin = UNNOTICED_RISE_RATIO if story.during(0, now_s, unit.name, "ct") else 1 + 2 * FIT_ERROR
             total_mws += (

@@ -94,6 +94,11 @@ class Islands:
         self._label = np.unique(np.append(self._label, UNPLACED), return_inverse=True)[1][:-1] - 1
         self.in_step, self.places = self._in_step(), self._places()
 
+    @property
+    def connected(self) -> Mask:
+        """Who has shown its island. Where there is only one, `places` puts the others in it too."""
+        return np.asarray(self._label != UNPLACED)
+
     def deviation_hz(self, place: int) -> float | None:
         """An island's frequency, less the nominal, in the newest second or, if that was cut short, the one before."""
         seconds_hz = self._history_hz[:-3:-1, self.places == place]

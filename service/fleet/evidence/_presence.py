@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -236,8 +237,8 @@ class Presence:
         """What has no island of its own follows its area, where that area's PMUs agree."""
         site, of_area = self._site, defaultdict[str | None, set[int]](set)
         own = {pmu.name: place for pmu, place in zip(site.pmus, places.tolist(), strict=True) if place != UNPLACED}
-        for pmu in site.pmus:
-            if pmu.area and pmu.name in own:
+        for pmu in compress(site.pmus, self._islands.connected):
+            if pmu.area:
                 of_area[pmu.area].add(own[pmu.name])
         # A generator that is alone speaks for its area only if no other PMU does, and then against it.
         agreed = {area: max(found) if len(found - {ALONE}) < 2 else UNPLACED for area, found in of_area.items()}
