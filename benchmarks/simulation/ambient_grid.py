@@ -12,7 +12,7 @@ from .linear import STEP_S, Linear, UnstableGridError
 from .scenarios import coloured, hydro_units
 
 CASE_TURBINE_NOISE_PU = 0.0003
-REDRAWS = 10
+REDRAWS, STABLE_VOLTAGE_PU = 10, 0.1  # from peak to peak
 
 
 def _set_point_moves(rng, t):
@@ -80,6 +80,8 @@ def _case(scenario, rng):
         model.govern(k, GOVERNORS[scenario.hydro](rng.uniform))
     inputs = excite(system, rng, scenario.seconds, np.full(g.n, CASE_TURBINE_NOISE_PU))
     magnitude, angle, i_d, i_q, delta = model.run(inputs, [g.v, g.a, g.Id, g.Iq, g.delta])
+    if hydro and np.ptp(magnitude, axis=0).max() > STABLE_VOLTAGE_PU:
+        raise UnstableGridError("a mode grows slowly")
     constants = zip(g.Vn.v, g.Sn.v, g.M.vin / 2, g.xd1.vin, strict=True)
     units = [
         {"name": f"G{k}", "kv": kv, "rating_mva": mva, "h_s": h_s, "reactance_pu": x_pu}

@@ -7,13 +7,13 @@ Array = NDArray[np.float64]
 SHORT_GAP_S = 0.1
 
 
-def _short_gaps(known: NDArray[np.bool_], frames_per_s: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
+def _short_gaps(known: NDArray[np.bool_], longest_frames: float) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
     """Flat indices of the samples in short gaps; those of two known samples on either side of each; and their weights.
 
     The weights are a cubic's: a straight line leaves enough error in the acceleration to spoil an exact fit. Where
     an outer sample is far off, they are a line's all the same.
     """
-    missing, length, reach = np.flatnonzero(~known), known.shape[-1], SHORT_GAP_S * frames_per_s + 1
+    missing, length, reach = np.flatnonzero(~known), known.shape[-1], longest_frames + 1
     kept = np.flatnonzero(known) if len(missing) else missing
     if not len(kept):
         return missing[:0], np.zeros((4, 0), np.intp), np.zeros((4, 0))
@@ -28,16 +28,16 @@ def _short_gaps(known: NDArray[np.bool_], frames_per_s: int) -> tuple[NDArray[np
     return missing, around, np.where(cubic, lagrange, line)
 
 
-def bridge_short_gaps(x: Array, frames_per_s: int) -> Array:
-    at, around, weights = _short_gaps(np.isfinite(x), frames_per_s)
+def bridge_short_gaps(x: Array, frames_per_s: int, longest_s: float = SHORT_GAP_S) -> Array:
+    at, around, weights = _short_gaps(np.isfinite(x), longest_s * frames_per_s)
     flat = x.flatten()
     flat[at] = np.sum(weights * flat[around], axis=0)
     return flat.reshape(x.shape)
 
 
-def angle_steps(phasor: NDArray[np.complex128], frames_per_s: int) -> Array:
+def angle_steps(phasor: NDArray[np.complex128], frames_per_s: int, longest_s: float = SHORT_GAP_S) -> Array:
     """The turn from the previous sample to each one, in rad. Steps need no unwrapping, at any frequency."""
-    at, around, weights = _short_gaps(np.isfinite(phasor), frames_per_s)
+    at, around, weights = _short_gaps(np.isfinite(phasor), longest_s * frames_per_s)
     flat = phasor.flatten()
     turns = np.angle(flat[around[1:]] * flat[around[:-1]].conj()).cumsum(axis=0)
     flat[at] = flat[around[0]] * np.exp(1j * np.sum(weights[1:] * turns, axis=0))

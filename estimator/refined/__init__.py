@@ -9,9 +9,10 @@ from ._machine import machine
 from ._mixture import Evidence, Gaussian, Mixture
 from ._plants import GOVERNOR_LAGS_S, ROTOR_LAGS_S, governors, rotors
 from ._refine import RefinedFit, refine
-from ._spectra import Spectra, find_jumps, local_channels, make_spectra
+from ._spectra import BRIDGED_GAP_S, Spectra, find_jumps, local_channels, make_spectra
 
 __all__ = [
+    "BRIDGED_GAP_S",
     "GOVERNOR_LAGS_S",
     "ROTOR_LAGS_S",
     "Evidence",

@@ -26,7 +26,8 @@ from ._model import Model, OperatingPoint, laplace
 
 Array = NDArray[np.float64]
 Complex = NDArray[np.complex128]
-LEAST_OWN_SHARE = 0.15  # tuned: So is at least this share of Se
+# Tuned. Se is at least this, so that in heavy noise a band that fits by luck gains little. So is at least this share.
+LEAST_RESIDUAL, LEAST_OWN_SHARE = 0.7, 0.15
 CHANCE = 1.15  # tuned: the factor on k, since weights in time tie neighbouring bins together
 BOUND_DOUBT = 0.01  # a parameter at its bound is held there as by a measurement with this error
 MAX_STEPS, STEP_LENGTHS, NUDGE = 12, (1, 0.4, 0.1), 1e-6  # of Gauss-Newton, its line search and its derivatives
@@ -71,7 +72,7 @@ class Moments:
         """In the `first` pass the parameters are a guess, and so their residual says nothing of Se."""
         s, a = laplace(bands.hz), bands.weights
         from_pmu = power_through(a, bands.noise)
-        residual = np.maximum(1.0 if first else power_through(a, bands.cross), from_pmu)
+        residual = np.maximum(1.0 if first else power_through(a, bands.cross), np.maximum(from_pmu, LEAST_RESIDUAL))
         own = np.maximum(residual - from_pmu, LEAST_OWN_SHARE * residual)
         sampling = residual / bands.count
         error = allowances.model_error(bands.hz, bands.width_hz, bands.cross[:, 2, 2].real, residual)

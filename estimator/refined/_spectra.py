@@ -20,6 +20,7 @@ Array = NDArray[np.float64]
 # A segment is short enough for one operating point. The other two are the time that the model's filters take to settle,
 # at a segment's ends and beside a gap.
 SEGMENT_S, OVERLAP_S, GAP_MARGIN_S = 64, 3, 0.5
+BRIDGED_GAP_S = 0.4  # tuned: up to this, a cubic across a gap does less harm than cutting it out
 TOP_HZ = 3.2  # above the fastest swings of rotors, and below the modes of their shafts
 NOISE_BAND_HZ, NOISE_CELLS = (3.5, 9.9), 8  # up to what 20 frames/s carry; in this many stretches to a segment
 LINEAR_RANGE_PU = 0.04  # tuned: from the operating point. A trip nearby moves a unit further
@@ -85,8 +86,8 @@ def local_channels(v: NDArray[np.complex128], i: NDArray[np.complex128], frames_
     magnitude = np.abs(v)
     with np.errstate(invalid="ignore", divide="ignore"):
         current = i * v.conj() * (1 / magnitude)
-    levels = bridge_short_gaps(np.stack([magnitude, current.real, current.imag]), frames_per_s)
-    return without_ticks(np.vstack([angle_steps(v, frames_per_s), levels]), frames_per_s)
+    levels = bridge_short_gaps(np.stack([magnitude, current.real, current.imag]), frames_per_s, BRIDGED_GAP_S)
+    return without_ticks(np.vstack([angle_steps(v, frames_per_s, BRIDGED_GAP_S), levels]), frames_per_s)
 
 
 def find_jumps(channels: Array, frames_per_s: int) -> NDArray[np.bool_]:

@@ -57,19 +57,24 @@ def in_step(record: Record, fit: RefinedFit, mean_frames: int) -> InStep:
         return InStep(fit)
     rate = record.frames_per_s
     hint = power_lag_frames(record.v, record.i, rate)
-    handicap = 0 if 0 < hint / rate < TELLING_HINT_S else CLEAR_GAIN
-    if handicap and _cost(fit) < USUAL_COST + CLEAR_GAIN / 2:  # no shift could gain enough to count
+    telling = 0 < hint / rate < TELLING_HINT_S
+    if not telling and _cost(fit) < USUAL_COST + CLEAR_GAIN / 2:  # no shift could gain enough to count
         return InStep(fit)
     if -ROTOR_LEAD_S < hint / rate < 0 or (abs(hint) / rate >= TELLING_HINT_S and not _fits_poorly(fit)):
         hint = 0
     trials = _trials(record, fit, mean_frames, hint)
-    costs = np.array([_cost(trial) + handicap * bool(frames) for frames, trial in trials])
+    costs = np.array([_cost(trial) + (_handicap(trial) if frames and not telling else 0) for frames, trial in trials])
     frames, best = trials[costs.argmin()]
     # Shifts that fit nearly as well may be the true one, and each frame moves H by up to a tenth.
     apart = np.array([(trial.h_s - best.h_s) / max(abs(best.h_s), 1) for _, trial in trials])
     error = float(np.sqrt(np.average(apart**2, weights=np.exp((costs.min() - costs) / 2))))
     delay_s, error_s = best.delay_without_prior_s
     return InStep(best, frames / rate, delay_s if abs(delay_s) > MODELLED_DELAY_S + 2 * error_s else 0, error)
+
+
+def _handicap(shifted: RefinedFit) -> float:
+    """What a shift must gain. More where the parameters stay unusual, since the unit itself may be the cause."""
+    return CLEAR_GAIN + max(0, shifted.prior_chi_squared - SUSPECT_PRIOR_CHI_SQUARED)
 
 
 def _is_suspect(fit: RefinedFit) -> bool:

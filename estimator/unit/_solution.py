@@ -31,7 +31,7 @@ class Record:
 
     @cached_property
     def known_s(self) -> float:
-        """The time that the samples cover. Gaps so short that the fit bridges them are part of it."""
+        """The time that the samples cover. A gap of a few frames loses no swing, and is part of it."""
         apart = np.diff(np.flatnonzero(np.isfinite(self.v)), prepend=-np.inf)
         return float(np.where(apart <= SHORT_GAP_S * self.frames_per_s + 1, apart, 1).sum() / self.frames_per_s)
 

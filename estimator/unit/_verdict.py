@@ -1,5 +1,6 @@
 """When to trust a fit, and what to tell the operator when not."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import median_filter
 
-from swingwatch.estimator.refined import RefinedFit, Spectra
+from swingwatch.estimator.refined import BRIDGED_GAP_S, RefinedFit, Spectra
 
 from ._reasons import Doubt, Reason
 from ._solution import Record
@@ -22,7 +23,8 @@ TWOFOLD_ERROR = 0.4
 OWN_SHARE, SHORT_OWN_SHARE = 0.25, 0.08  # of the power's swing that the unit itself makes
 MIN_DATA_S, AMPLE_DATA_S = 8, 45  # for any fit, and for an `ok` one
 MAX_LOST_SHARE = 0.5
-SHORT_ERROR, BROKEN_ERROR = 0.15, 0.07  # measured on records of 15 to 40 s, and with up to 30 % of the rows lost
+# Measured on records of 15 to 40 s, and with up to a third of the rows lost.
+SHORT_ERROR, BROKEN_ERROR, BRIDGED_ERROR_PER_S = 0.15, 0.07, 0.6
 SWING_BAND_HZ, WHOLE_BAND_HZ = (0.25, 1.2), (0.2, 2.5)
 LARGE_SWING_PU = (0.06, 0.25)  # of voltage and of power, from peak to peak
 NOISE_ALLOWANCE = 4.0  # noise in the swing band may be this many times the floor that is read above it
@@ -58,7 +60,9 @@ def sparse_data_error(record: Record, spectra: Spectra) -> float:
     """One more standard deviation of H, as a share of it, for a record that is short or has many gaps."""
     usable_s = spectra.usable_s + MIN_DATA_S
     lacking, broken = max(0, 1 - usable_s / AMPLE_DATA_S), max(0, 1 - usable_s / record.known_s)
-    return float(np.hypot(SHORT_ERROR * lacking, BROKEN_ERROR * broken**2))
+    gaps_s = (np.diff(np.flatnonzero(np.isfinite(record.v))) - 1) / record.frames_per_s
+    bridged = np.sum(gaps_s[gaps_s <= BRIDGED_GAP_S] ** 2) / usable_s  # a cubic misses more of a longer gap's swing
+    return math.hypot(SHORT_ERROR * lacking, BROKEN_ERROR * broken**2, BRIDGED_ERROR_PER_S * bridged)
 
 
 def _is_disturbed(record: Record, usable_s: float) -> bool:

@@ -80,6 +80,13 @@ def test_what_cannot_be_mended_is_named_and_not_tracked(kind, arguments, code):
     assert code in described(v, i)[1]
 
 
+def test_gaps_of_a_third_of_a_second_are_bridged_and_many_widen_the_interval():
+    lost = np.arange(len(V)) % grid.RATE < grid.RATE // 3
+    whole, broken = (solved(*(np.where(gaps, np.nan, x.T) for x in (V, I))).estimate for gaps in (False, lost))
+    assert broken.h_interval_s[0] < grid.TRUE_H_S["G4"] < broken.h_interval_s[1]
+    assert np.ptp(broken.h_interval_s) > 2 * np.ptp(whole.h_interval_s)
+
+
 @pytest.mark.parametrize("with_reference", [True, False])
 def test_a_minute_of_relative_angles_shows_across_the_units(with_reference):
     v, i = (x[:, : 60 * grid.RATE] for x in altered("relative"))

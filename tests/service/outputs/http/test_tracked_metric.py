@@ -4,7 +4,7 @@ import numpy as np
 
 from support import grid
 from support.bench import Bench
-from swingwatch.service.outputs._metrics import _tracked
+from swingwatch.service.outputs.http._metrics import _tracked
 
 
 def test_a_tracked_h_outlasts_a_period_with_no_estimate():
