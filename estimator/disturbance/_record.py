@@ -57,6 +57,11 @@ class Record:
         return np.where(np.isnan(near), mean(signal[self.frames(start, -3, BEFORE_S[1])]), near)
 
     @cached_property
+    def first_frame(self) -> int:
+        """The first with any sample. A file may begin within a second."""
+        return int(np.isfinite(self.voltage_pu).any(axis=1).argmax())
+
+    @cached_property
     def magnitude_pu(self) -> Array:
         """Of the voltage. Exactly zero is what a concentrator sends for a lost PMU."""
         magnitude = abs(self.voltage_pu).astype(float)

@@ -47,12 +47,15 @@ def joint_step_mw(steps: list[Step]) -> float:
 
 def _step(record: Record, column: int, span: slice, half_s: float) -> Step | None:
     power_mw, half = record.power_mw[:, column], max(round(half_s * record.per_s), 1)
-    centres = np.arange(max(span.start, half + 2), min(span.stop, len(record) - half - record.per_s // 2))
+    centres = np.arange(
+        max(span.start, record.first_frame + half + 2), min(span.stop, len(record) - half - record.per_s // 2)
+    )
     changes_mw = np.nan_to_num(power_mw[centres - half] - power_mw[centres + half])
     if not changes_mw.any():
         return None
     centre = int(centres[np.argmax(abs(changes_mw))])
     before, after = record.frames(centre - half, -LEVEL_S[half_s], 0), record.frames(centre + half, 0, LEVEL_S[half_s])
+    before = slice(max(before.start, record.first_frame), before.stop)
     before_mw, after_mw = float(median(power_mw[before])), float(median(power_mw[after]))
     loss_mw = before_mw - after_mw
     if not abs(changes_mw).max() >= 0.7 * abs(loss_mw) > 0:

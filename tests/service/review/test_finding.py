@@ -51,6 +51,14 @@ def test_with_no_metered_cause_the_interval_holds_the_loss(tmp_path, keys, loss_
     assert found["implied_rocof_hz_per_s"] is None
 
 
+@pytest.mark.parametrize("at_s", [6.0, 6.3])
+def test_a_file_that_begins_just_before_a_trip_and_within_a_second(tmp_path, at_s):
+    (found,) = reviews(tmp_path, Case(seconds=10, trips_s={"G4": at_s}), f"--since=2026-03-02T12:00:0{at_s - 0.4:.1f}Z")
+    assert outline([found]) == [(at_s, "loss", ["G4"])]
+    assert "ramp" not in found["summary"][0]
+    assert found["rocof_hz_per_s"] < -0.5
+
+
 def test_a_dip_that_comes_with_a_trip_is_a_fault_only_if_it_is_cleared(tmp_path):
     sagging = scaled("Yard", 6.3, 11, v=lambda t: 0.88 + 0.02 * t)
     (found,) = reviews(tmp_path, SHORT_TRIP, spoil=sagging)
