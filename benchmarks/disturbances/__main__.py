@@ -2,7 +2,7 @@
 
     python -m benchmarks.disturbances simulated [--seeds N ...] [--cache FOLDER] [--noise SCALE]
     python -m benchmarks.disturbances recorded FOLDER ...
-    python -m benchmarks.disturbances storm [--units N] [--seconds S]
+    python -m benchmarks.disturbances storm [--units N] [--seconds S] [--off]
 
 `simulated` needs the `benchmark` extra, and seven minutes of CPU for each seed; the cache keeps the signals.
 `recorded` takes folders with a site.toml, a stream and a truth.json, whose `losses` are the disturbances in it.
@@ -11,13 +11,17 @@ The cache of benchmarks.whole_grid holds such folders.
 
 import argparse
 import json
+import re
 import secrets
 import sys
 import tempfile
+from collections import Counter
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.scoring import holds
 from benchmarks.simulation.pmu import REACTANCE_ERROR, START_S, field_pmus
 
 from . import small_grid
@@ -25,7 +29,7 @@ from .reviewing import review, unix_s
 
 
 def table(header, rows):
-    for cells in (header, ["---"] * len(header), *rows):
+    for cells in chain([header, ["---"] * len(header)], rows):
         print("|", " | ".join(map(str, cells)), "|", flush=True)
     print()
 
@@ -101,24 +105,45 @@ def simulated(arguments):
     table(header, [*(inertia_row(name, rows) for name, rows in machines.items()), converters])
 
 
-def recorded(arguments):
-    rows = []
-    for folder in arguments.folders:
+def loss_marks(loss, truth, every):
+    """How late it is in ms; the errors of the loss, the nadir's depth and the RoCoF; and of the observed energy, its
+    error and whether its interval holds. Errors are in per cent, and NaN where there is no figure."""
+    true_s, true_mws = truth["start_unix_s"] + loss["at_s"], truth["kinetic_energy_mws"]
+    found = min(every, key=lambda found: abs(unix_s(found) - true_s))
+    keys = "loss_mw", "before_hz", "nadir_hz", "rocof_hz_per_s", "observed_energy_mws"
+    loss_mw, before_hz, nadir_hz, rocof, energy_mws = np.array([found[key] for key in keys], float)
+    ratios = (
+        loss_mw / loss["mw"],
+        (before_hz - nadir_hz) / (loss["before_hz"] - loss["nadir_hz"]),
+        rocof / loss["rocof_500ms_hz_per_s"],
+        energy_mws / true_mws,
+    )
+    holding = holds(found["observed_energy_interval_mws"], true_mws)
+    return 1000 * abs(unix_s(found) - true_s), *(100 * abs(ratio - 1) for ratio in ratios), holding
+
+
+def recorded_row(name, folders):
+    marks, losses, kinds = [], 0, Counter()
+    for folder in folders:
         truth, every = json.loads((folder / "truth.json").read_text()), review(folder)
-        rows.append([folder.name, len(truth.get("losses", ())), ", ".join(found["kind"] for found in every) or "-"])
-        for loss in truth.get("losses", ()) if every else ():
-            true_s = truth["start_unix_s"] + loss["at_s"]
-            found = min(every, key=lambda found, true_s=true_s: abs(unix_s(found) - true_s))
-            ratios = (
-                found["loss_mw"] / loss["mw"],
-                (found["before_hz"] - found["nadir_hz"]) / (loss["before_hz"] - loss["nadir_hz"]),
-                found["rocof_hz_per_s"] / loss["rocof_500ms_hz_per_s"],
-            )
-            rows[-1] += [f"{1000 * (unix_s(found) - true_s):.0f}", *(f"{100 * (x - 1):+.1f}" for x in ratios)]
-            observed = np.array(found["observed_energy_interval_mws"] or ()) / truth["kinetic_energy_mws"]
-            rows[-1].append(" to ".join(f"{ratio:.2f}" for ratio in observed) or "-")
-    errors = "Late, ms", "Loss, %", "Nadir's depth, %", "RoCoF, %", "Observed energy / true"
-    table(["Recording", "Losses", "Found", *errors], rows)
+        marks += [loss_marks(loss, truth, every) for loss in truth.get("losses", ()) if every]
+        losses, kinds = losses + len(truth.get("losses", ())), kinds + Counter(found["kind"] for found in every)
+    cells = [name, len(folders), losses, ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "none"]
+    if marks:
+        *errors, holding = np.array(marks).T
+        given = [x[np.isfinite(x)] for x in errors]
+        cells += [f"{np.median(x):.1f} / {x.max():.1f}" if len(x) else "-" for x in given]
+        cells.append(f"{holding.sum():.0f} of {len(given[-1])}")
+    return cells
+
+
+def recorded(arguments):
+    """Folders whose names differ only in a seed share a row. Errors are the median and the worst."""
+    groups = {}
+    for folder in arguments.folders:
+        groups.setdefault(re.sub(r"-\d+$", "", folder.name), []).append(folder)
+    errors = "Time, ms", "Loss, %", "Nadir's depth, %", "RoCoF, %", "Observed energy, %", "Its interval holds"
+    table(["Recording", "Runs", "Losses", "Found", *errors], (recorded_row(*group) for group in groups.items()))
 
 
 def storm(arguments):
@@ -143,6 +168,7 @@ def main():
     commands.choices["recorded"].add_argument("folders", type=Path, nargs="+")
     commands.choices["storm"].add_argument("--units", type=int, default=800, help="one frame holds 880")
     commands.choices["storm"].add_argument("--seconds", type=int, default=300)
+    commands.choices["storm"].add_argument("--off", action="store_true", help="with no reviews, to compare")
     arguments = parser.parse_args()
     arguments.run(arguments)
 

@@ -28,7 +28,7 @@ def recording(count, seconds):
     columns, rng = np.r_[np.arange(count) % 4, small_grid.NAMES.index("Link")], np.random.default_rng(0)
     names, turn = [*(f"U{k}" for k in range(count)), "Link"], np.exp(2j * np.pi * rng.random(count + 1))
     v, i = (x[:, columns] * turn * (1 + 1e-4 * rng.normal(size=(len(x), count + 1))) for x in (v, i))
-    text = "[system]\nnominal_hz = 60\nperiod_s = 3600\n[disturbances]\npower_step_mw = 50\n"
+    text = "[system]\nnominal_hz = 60\nperiod_s = 3600\n"
     for name, k in zip(names[:-1], columns, strict=False):
         keys = {"rating_mva": float(100 * small_grid.RATING_PU[k]), "nameplate_h_s": float(small_grid.H_S[k])}
         text += small_grid.table("generator", name, **keys, reactance_pu=0.45)
@@ -51,6 +51,7 @@ def storm(arguments):
     with ExitStack() as stack:
         folder, pdc = Path(stack.enter_context(tempfile.TemporaryDirectory())), stack.enter_context(Pdc(frames[0]))
         tables = f'[[source]]\nurl = "{pdc.url}"\n[mqtt]\nurl = "mqtt://127.0.0.1:{port}"\n'
+        tables += f"[disturbances]\npower_step_mw = 50\nenabled = {str(not arguments.off).lower()}\n"
         (folder / "site.toml").write_text(text + tables)
         print(f"a quiet second of {arguments.units} generators: {quiet_second_ms(folder, frames):.1f} ms of CPU")
         stack.enter_context(local_broker(folder, port))
@@ -65,7 +66,8 @@ def storm(arguments):
             peaks_mb[minute] = max(peaks_mb.get(minute, 0), process.memory_info().rss / MB)
         until(lambda: service.metric("frames_received_total") == len(frames) - 1)
         dropped, steps = service.metric("frames_dropped_total") or 0, (arguments.seconds - QUIET_S) // EVERY_S
-        until(lambda: sum(kind == "disturbance" for kind, _ in subscriber.events()) >= steps, timeout_s=600)
+        if not arguments.off:
+            until(lambda: sum(kind == "disturbance" for kind, _ in subscriber.events()) >= steps, timeout_s=600)
         share = (sum(process.cpu_times()[:2]) - cpu_s) / arguments.seconds
         found = sum(kind == "disturbance" for kind, _ in subscriber.events())
     print(f"{steps} steps, {found} reviews on MQTT; {len(frames) - 1} frames sent and received, {dropped:.0f} dropped")
