@@ -6,7 +6,7 @@ from math import nan
 from rich.console import RenderableType
 from rich.text import Text
 
-from swingwatch.estimator.unit import MIN_FRAMES_PER_S, describe_alterations
+from swingwatch.estimator.unit import MIN_FRAMES_PER_S, Doubt, Reason, describe_alterations
 from swingwatch.protocol.c37118 import ignored_scales
 from swingwatch.protocol.files import Findings, Recording
 from swingwatch.protocol.model import printable
@@ -49,10 +49,12 @@ def _describe_stream(stream: StreamSurvey, terminals: list[Terminal]) -> Iterato
         )
     gaps = f"{stream.gaps}, with {stream.missing_frames} frames missing; the longest is {stream.longest_gap_s:.2f} s"
     alterations = _alterations(terminals)
-    no_gaps = "no time is missing, but the values were altered on their way" if alterations else "none"
+    altered = {doubt for doubt in alterations if doubt.code != Reason.COARSE_STEPS}  # a PMU may round its own values
+    no_gaps = "no time is missing, but the values were altered on their way" if altered else "none"
     yield Text(f"Gaps: {gaps if stream.missing_frames else no_gaps}")
-    for text, names in alterations.items():
-        yield Text(f"Altered data at {', '.join(names)}: {text}", "bold")
+    for doubt, names in alterations.items():
+        what = "Altered" if doubt in altered else "Coarse"
+        yield Text(f"{what} data at {', '.join(names)}: {doubt.text} ({doubt.code})", "bold")
     if stream.dropped:
         yield Text("Set aside: " + ", ".join(f"{reason} {count}" for reason, count in stream.dropped.items()))
 
@@ -94,15 +96,15 @@ def _describe_stream(stream: StreamSurvey, terminals: list[Terminal]) -> Iterato
     yield Text("")
 
 
-def _alterations(terminals: list[Terminal]) -> dict[str, list[str]]:
+def _alterations(terminals: list[Terminal]) -> dict[Doubt, list[str]]:
     """The estimator's findings on the start of one stream, each with the terminals that it is of."""
     signals = [(t.volts, t.amperes if t.current else t.volts) for t in terminals]
-    found: dict[str, list[str]] = {}
+    found: dict[Doubt, list[str]] = {}
     for terminal, doubts in zip(
         terminals, describe_alterations(signals, terminals[0].frames_per_s) if terminals else (), strict=True
     ):
         for doubt in doubts:
-            found.setdefault(f"{doubt.text} ({doubt.code})", []).append(terminal.name)
+            found.setdefault(doubt, []).append(terminal.name)
     return found
 
 

@@ -165,3 +165,10 @@ def test_progress_gives_the_time_left(archive, caplog):
         for now_s[0], done in ((1, 1), (20, 10), (25, 12), (200, 100)):
             pace.log(done, 100)
     assert caplog.messages == ["10 % analysed, 0:03:00 left"]
+
+
+@needs_shared
+def test_inspect_calls_a_real_pmus_rounding_coarse_and_not_altered():
+    text = command("inspect", ISO_NE)
+    assert "Coarse data at Sub:10:Ln:23" in text
+    assert "altered" not in text.lower()
