@@ -71,6 +71,7 @@ def live(folder, count, environment=None, sources=1, periods=1):
             if len(watch.periods) == periods and k / RATE > max(trips_s, default=0) + 5:
                 break
         ingest_share = (thread_cpu_s(process) - cpu_s) / (time.monotonic() - began)
+        all_cpu_s = sum(sum(p.cpu_times()[:2]) for p in (process, *process.children()))
         scraper.set()
         until(lambda: service.metric("frames_received_total") == sources * (k + 1))
         watch.stop.set()
@@ -83,4 +84,4 @@ def live(folder, count, environment=None, sources=1, periods=1):
     for tripped, trip_s in enumerate(trips_s, 1):
         seen = next(at for at, online in watch.online if at > began + trip_s and online <= count - tripped)
         print(f"the trip at {trip_s} s was in `live` {seen - began - trip_s:.1f} s later")
-    print(f"peak {watch.peak_mb:.0f} MB in all processes", flush=True)
+    print(f"{all_cpu_s:.1f} s of CPU and a peak of {watch.peak_mb:.0f} MB in all processes", flush=True)

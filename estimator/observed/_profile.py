@@ -10,7 +10,6 @@ a large one are pooled: where they differ, the interval spans both.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.linalg import solve
 
 from ._balance import Bands, Scale
@@ -91,6 +90,8 @@ def _costs(fit: _Fit, tried_s: Floats, coefficients: int) -> list[float]:
 
 def profile(bands: Bands, metered_s: float) -> Profile:
     """A fit that is worse than its noise explains is given that much less weight."""
+    from scipy.interpolate import CubicSpline  # slow to load, and few commands come here
+
     logs, fine = (np.linspace(np.log(OFFSET_S), np.log(MOST_INERTIA_S), n) for n in (VALUES_TRIED, 1000))
     moments, pooled, reduced = 2 * bands.explained[..., 0].size, np.zeros(len(fine)), []
     prior = np.exp(fine) / (1 + (np.exp(fine) / USUAL_INERTIA_S) ** 2)
