@@ -86,10 +86,10 @@ class StoreReplies:
     async def _stream(self, request: web.Request, pieces: Iterator[str]) -> web.StreamResponse:
         chunk = await self.read(lambda: _next_chunk(pieces))
         response = web.StreamResponse(headers=HEADERS)
-        await response.prepare(request)
-        if request.method == "HEAD":
-            return response
         try:
+            await response.prepare(request)
+            if request.method == "HEAD":
+                return response
             while chunk:
                 for at in range(0, len(chunk), CHUNK_BYTES):  # one result of a large site is many chunks long
                     await response.write(chunk[at : at + CHUNK_BYTES])
