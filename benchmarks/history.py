@@ -135,11 +135,11 @@ def upgrade(folder, count=200, days=2):
         db.executemany("INSERT INTO periods VALUES (NULL, ?, ?, ?, 1, ?)", rows)
         db.commit()
     before_mb, began = path.stat().st_size / 1e6, time.monotonic()
-    with Service(folder) as service:
+    with Service(folder, env=None) as service:
         print(f"the service answers after {time.monotonic() - began:.1f} s")
         time.sleep(1)
         service.process.kill()
-    with Service(folder) as service:
+    with Service(folder, env=None) as service:
         before_s = cpu_s()
         until(lambda: "the store is packed" in service.log, 3600)
         print(f"{before_mb:.0f} MB became {path.stat().st_size / 1e6:.0f} MB, with {cpu_s() - before_s:.0f} s of CPU")
@@ -164,7 +164,7 @@ def full(folder, count=200, days=90):
                 late_s.append(time.monotonic() - began - len(late_s) / RATE)
 
         began = time.monotonic()
-        with Service(folder) as service:
+        with Service(folder, env=None) as service:
             print(f"the service answers after {time.monotonic() - began:.1f} s")
             pdc.send([next(frames)])
             (sender := threading.Thread(target=stream, daemon=True)).start()

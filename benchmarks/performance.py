@@ -130,7 +130,7 @@ def day(folder, count=10):
     with Pdc(fleet.configuration(count, 30)) as pdc, local_broker(folder, port):
         tables = f'[[source]]\nurl = "{pdc.url}"\ntimeout_s = 60\n[mqtt]\nurl = "mqtt://127.0.0.1:{port}"'
         (folder / "site.toml").write_text(fleet.site(count, tables))
-        with Service(folder, "timing.stall_s=60") as service:
+        with Service(folder, "timing.stall_s=60", env=None) as service:
             pdc.send([next(frames) for _ in range(60)])
             for hour in range(1, 25):
                 pdc.send([next(frames) for _ in range(3600 * 30)])

@@ -55,7 +55,7 @@ def storm(arguments):
         (folder / "site.toml").write_text(text + tables)
         print(f"a quiet second of {arguments.units} generators: {quiet_second_ms(folder, frames):.1f} ms of CPU")
         stack.enter_context(local_broker(folder, port))
-        subscriber, service = stack.enter_context(Subscriber(port)), stack.enter_context(Service(folder))
+        subscriber, service = stack.enter_context(Subscriber(port)), stack.enter_context(Service(folder, env=None))
         process, peaks_mb = psutil.Process(service.process.pid), {}
         pdc.send([])
         began_s, cpu_s = time.monotonic(), sum(process.cpu_times()[:2])

@@ -5,10 +5,13 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import time
 from pathlib import Path
 
 import pytest
+
+from support.forked import Forked
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
@@ -26,8 +29,23 @@ def program(name):
     return path
 
 
-def swingwatch(*words, expect=0, **options):
-    done = subprocess.run([*SWINGWATCH, *map(str, words)], capture_output=True, text=True, timeout=120, **options)
+def _forked_run(words, cwd):
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = Path(folder, "out"), Path(folder, "errors")
+        process = Forked(words, *outputs, cwd)
+        try:
+            return subprocess.CompletedProcess(words, process.wait(120), *(path.read_text() for path in outputs))
+        finally:
+            process.kill()
+
+
+def swingwatch(*words, expect=0, cwd=None, **options):
+    """Any of subprocess's other options makes it start afresh."""
+    if options:
+        command = [*SWINGWATCH, *map(str, words)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd=cwd, **options)
+    else:
+        done = _forked_run(words, cwd)
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr
     return done

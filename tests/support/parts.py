@@ -13,6 +13,7 @@ import paho.mqtt.client as paho
 from prometheus_client.parser import text_string_to_metric_families
 
 from support import SWINGWATCH, until
+from support.forked import Forked
 from support.wire import OFF, ON, SEND_CFG2
 from swingwatch.service.commands._broker import free_port
 from swingwatch.service.site import Source
@@ -96,8 +97,13 @@ def get(url):
 
 
 class Process:
+    """A program that writes to `log_file`. Any of subprocess's options makes swingwatch start afresh."""
+
     def __init__(self, log_file, command, **options):
         self._log_file = log_file
+        if command[: len(SWINGWATCH)] == SWINGWATCH and not options:
+            self.process = Forked(command[len(SWINGWATCH) :], log_file, log_file)
+            return
         with log_file.open("ab") as log:
             self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, **options)
 
