@@ -11,6 +11,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from benchmarks.simulation import andes_grid, plants, tops_grid
+from benchmarks.simulation.linear import branch_current
 from benchmarks.simulation.scenarios import Scenario, coloured
 
 GRIDS = ("ieee39", "wecc", "npcc", "plants", "plants-other", "tops-k2a", "tops-ieee39")
@@ -47,17 +48,6 @@ def _andes_system(grid, rng):
         system.Toggle.u.v[k] = 0
     system.setup()
     return system, None
-
-
-def _branch_current(system, v, line, bus):
-    """From `bus` into a branch."""
-    lines, buses = system.Line, system.Bus
-    n = lines.idx2uid(line)
-    series, half = 1 / (lines.r.v[n] + 1j * lines.x.v[n]), (lines.g.v[n] + 1j * lines.b.v[n]) / 2
-    first, second = v[:, buses.idx2uid(lines.bus1.v[n])] / lines.tap.v[n], v[:, buses.idx2uid(lines.bus2.v[n])]
-    if lines.bus1.v[n] == bus:
-        return ((first - second) * series + first * half) / lines.tap.v[n]
-    return (second - first) * series + second * half
 
 
 def _andes(grid, event, at_s, rng):
@@ -105,7 +95,7 @@ def _andes(grid, event, at_s, rng):
     every, masses = magnitude * np.exp(1j * angle), np.concatenate([x.M.v for x in rotors])
     if meters:
         v = np.transpose([every[:, buses.idx2uid(meter.bus)] for meter in meters])
-        i = np.transpose([m.sign * sum(_branch_current(system, every, x, m.bus) for x in m.lines) for m in meters])
+        i = np.transpose([m.sign * sum(branch_current(system, every, x, m.bus) for x in m.lines) for m in meters])
         units = [meter.unit for meter in meters]
     else:
         v, units = every[:, buses.idx2uid(g.bus.v)], _machines(system)

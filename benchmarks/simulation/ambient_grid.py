@@ -8,7 +8,7 @@ import numpy as np
 from . import plants
 from .andes_grid import BASE_MVA, OPTIONS
 from .hydro import GOVERNORS
-from .linear import STEP_S, Linear, UnstableGridError
+from .linear import STEP_S, Linear, UnstableGridError, branch_current
 from .scenarios import coloured, hydro_units
 
 CASE_TURBINE_NOISE_PU = 0.0003
@@ -46,7 +46,7 @@ def _plants(scenario, rng):
     magnitude, angle = model.run(inputs, [buses.v, buses.a])
     every = magnitude * np.exp(1j * angle)
     v = [every[:, buses.idx2uid(meter.bus)] for meter in grid.meters]
-    i = [meter.sign * sum(model.current(every, line, meter.bus) for line in meter.lines) for meter in grid.meters]
+    i = [m.sign * sum(branch_current(grid.system, every, line, m.bus) for line in m.lines) for m in grid.meters]
     return np.transpose(v), np.transpose(i), [meter.unit for meter in grid.meters]
 
 

@@ -87,12 +87,13 @@ class Linear:
             raise UnstableGridError("the grid is unstable")
         return np.split(changes + self._start[wanted], np.cumsum([len(x.a) for x in outputs])[:-1], axis=1)
 
-    def current(self, v, line, bus):
-        """From `bus` into a branch, in pu of 100 MVA. `v` holds every bus's voltage, by time."""
-        lines, buses = self.system.Line, self.system.Bus
-        n = lines.idx2uid(line)
-        series, half = 1 / (lines.r.v[n] + 1j * lines.x.v[n]), (lines.g.v[n] + 1j * lines.b.v[n]) / 2
-        first, second = v[:, buses.idx2uid(lines.bus1.v[n])] / lines.tap.v[n], v[:, buses.idx2uid(lines.bus2.v[n])]
-        if lines.bus1.v[n] == bus:
-            return ((first - second) * series + first * half) / lines.tap.v[n]
-        return (second - first) * series + second * half
+
+def branch_current(system, v, line, bus):
+    """From `bus` into a branch, in pu of 100 MVA. `v` holds every bus's voltage, by time."""
+    lines, buses = system.Line, system.Bus
+    n = lines.idx2uid(line)
+    series, half = 1 / (lines.r.v[n] + 1j * lines.x.v[n]), (lines.g.v[n] + 1j * lines.b.v[n]) / 2
+    first, second = v[:, buses.idx2uid(lines.bus1.v[n])] / lines.tap.v[n], v[:, buses.idx2uid(lines.bus2.v[n])]
+    if lines.bus1.v[n] == bus:
+        return ((first - second) * series + first * half) / lines.tap.v[n]
+    return (second - first) * series + second * half
