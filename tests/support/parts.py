@@ -100,12 +100,12 @@ class Process:
     """A program that writes to `log_file`. Any of subprocess's options makes swingwatch start afresh."""
 
     def __init__(self, log_file, command, **options):
-        self._log_file = log_file
+        self._log_file, command = log_file, list(map(str, command))
         if command[: len(SWINGWATCH)] == SWINGWATCH and not options:
             self.process = Forked(command[len(SWINGWATCH) :], log_file, log_file)
             return
         with log_file.open("ab") as log:
-            self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, **options)
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, **options)
 
     @property
     def log(self):
