@@ -151,7 +151,10 @@ def test_a_slipped_click_does_not_zoom_and_a_zoom_shows_and_has_ways_back(page, 
     visit(page, service)
     drag(page, END_S - 1800, END_S - 1790)
     assert "from=" not in page.url
-    for back in (lambda: press(page, "Back to now"), page.go_back, page.locator("#chart .u-over").dblclick):
+    plot = page.locator("#chart .u-over")
+    # Firefox's driver sends two single clicks, on any page.
+    double_click = (lambda: plot.dispatch_event("dblclick")) if pages.FIREFOX else plot.dblclick
+    for back in (lambda: press(page, "Back to now"), page.go_back, double_click):
         drag(page, END_S - 1800, END_S - 900)
         expect(page.locator(".fixed:visible")).to_contain_text("Not following: 2026-03-02 11:")
         back()
