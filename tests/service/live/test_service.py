@@ -164,6 +164,7 @@ def test_results_wait_for_the_broker_and_come_in_order(tmp_path, tmp_path_factor
         until(lambda: service.metric("mqtt_connected") == 0)
         pdc.send(FRAMES[PERIOD + 30 : 4 * PERIOD + 30])
         results = service.wait_for_periods(4)
+        until(lambda: service.metric("periods_total") == 4)  # HTTP shows a result a moment before it is on disk
         service.process.send_signal(signal.SIGKILL if restart else signal.SIGSTOP)  # so that we subscribe first
         with local_broker(tmp_path_factory.mktemp("fresh"), port), Subscriber(port) as after:
             service.process.send_signal(signal.SIGCONT)

@@ -144,6 +144,7 @@ def test_a_renamed_system_leaves_nothing_behind(tmp_path, broker_port):
         with Publishing(tmp_path, broker_port, f"system.name={name}") as service:
             service.result(0)
             until(lambda name=name: f"{name}/period" in retained(broker_port))
+            until(lambda name=name: all(topic.startswith(name) for topic in retained(broker_port)))
     assert {topic.split("/")[0] for topic in retained(broker_port)} == {"new"}
 
 
