@@ -69,7 +69,9 @@ class RangeControls {
   constructor(id, chart) {
     const button = (textContent, title, onclick) => element("button", { textContent, title, ariaLabel: title, onclick });
     const move = (shift, factor) => () => {
-      const [fromS, toS] = chart.xRange, middleS = (fromS + toS) / 2 + shift * (toS - fromS), halfS = factor * (toS - fromS) / 2;
+      // The chart shows the former range until the chosen one has loaded.
+      const chosen = chosenRange(), [fromS, toS] = chosen.fixed ? [chosen.fromS, chosen.toS] : chart.xRange;
+      const middleS = (fromS + toS) / 2 + shift * (toS - fromS), halfS = factor * (toS - fromS) / 2;
       go(rangeHref(middleS - halfS, middleS + halfS));
     };
     const group = (...children) => {

@@ -135,6 +135,15 @@ def test_any_past_day_can_be_reached(sized, service):
     expect(sized.locator("#chart-note")).to_have_text("No data in this range.")
 
 
+def test_the_buttons_move_from_the_chosen_range_while_it_is_still_loading(page, service):
+    visit(page, service)
+    page.evaluate("() => { fetch = () => new Promise(() => {}); }")  # a slow link
+    page.get_by_label("Show a day").first.fill("2026-02-20")
+    for name in "Later", "Later", "Later", "Earlier", "Zoom in":
+        page.get_by_role("button", name=name, exact=True).click()
+    expect(page.locator(".fixed:visible")).to_contain_text("2026-02-22 09:00 to 15:00 UTC")
+
+
 def test_hovering_gives_the_step_under_the_pointer(page, service):
     visit(page, service, between(DIP_S[0] - HOUR_S, GAP_S[1] + HOUR_S))
     page.mouse.move(*point_at(page, GAP_S[0] + 600))
