@@ -14,6 +14,20 @@ BLOCK_S = 2
 USUAL_OF = 500  # steps are enough for their median
 FLOAT32_STEP = 8e-7  # the most that single precision, twice over, puts into a second difference
 STILL = FLOAT32_STEP / 2  # and into a step
+ALIKE = 1.02  # the ratio within which single precision leaves equal steps
+
+
+def last_digit(sizes: Array, floor: float, axis: int = -1) -> Array:
+    """The step that values were rounded to, from the sizes of their changes above `floor`. It keeps the axis.
+
+    That is the smallest change, unless a larger size is three times as common as all smaller ones. A full turn is no
+    whole number of digits, so an angle that wraps makes a few odd changes.
+    """
+    ordered = np.sort(np.where(sizes > floor, sizes, np.inf).swapaxes(axis, -1))
+    further = ordered[..., ::4]  # the k-th of these is the 4k-th smallest
+    size = ordered[..., : further.shape[-1]]
+    digit: Array = np.where(further < ALIKE * size, size, size[..., :1]).max(axis=-1, keepdims=True)
+    return digit.swapaxes(axis, -1)
 
 
 class Stillest(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from ._changes import BLOCK_S, FLOAT32_STEP, Changes
+from ._changes import BLOCK_S, FLOAT32_STEP, Changes, last_digit
 from ._repeats import BEYOND_CHANCE, runs
 
 Array = NDArray[np.floating]
@@ -29,7 +29,7 @@ def interpolated_rows(changes: Changes) -> Mask:
 def _on_rounded_lines(changes: Changes) -> Mask:
     """A line that was rounded afterwards bends by one last digit at most. So does noise, but not for long."""
     bends, rows = np.abs(np.diff(changes.steps)), np.zeros(changes.steps.shape[1] + 1, bool)
-    digit = np.min(bends, axis=1, where=bends > 2 * FLOAT32_STEP, initial=np.inf, keepdims=True)
+    digit = last_digit(bends, 2 * FLOAT32_STEP)
     noise = STRAIGHT * np.median(changes.usual_bends, axis=1, keepdims=True)
     if not np.isfinite(digit).all() or np.all(1.5 * digit < noise):
         return rows

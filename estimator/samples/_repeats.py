@@ -7,7 +7,7 @@ zero, which is how that chance is read from the samples themselves.
 import numpy as np
 from numpy.typing import NDArray
 
-from ._changes import STILL, Changes
+from ._changes import STILL, Changes, last_digit
 
 Phasors = NDArray[np.complexfloating]
 Mask = NDArray[np.bool_]
@@ -24,9 +24,9 @@ def frozen(phasor: Phasors) -> Mask:
 
 
 def frozen_rows(v: Phasors, i: Phasors, frames_per_s: int) -> Mask:
-    """One unit's samples in a run of a second or more through which either phasor repeats itself."""
+    """One unit's samples in a run of a second or more through which one of the phasors repeats itself."""
     rows = np.zeros(len(v), bool)
-    found = runs((v[1:] == v[:-1]) | (i[1:] == i[:-1]))
+    found = np.vstack([runs(x[1:] == x[:-1]) for x in (v, i)])
     for start, stop in found[found[:, 1] - found[:, 0] >= frames_per_s]:
         rows[start : stop + 1] = True
     return rows
@@ -73,7 +73,7 @@ def held_channel_rows(changes: Changes) -> Mask:
         still, moved = (size < STILL) & (other >= STILL), size >= STILL  # a whole phasor is for `repeated_rows`
         if not LEAST_LONE_REPEATS < np.count_nonzero(still) < MOST_HELD_SHARE * np.count_nonzero(still | moved):
             continue
-        small = moved & (size <= max(2 * STILL, SAME_STEP * size[moved].min() + STILL))
+        small = moved & (size <= max(2 * STILL, SAME_STEP * last_digit(size, STILL).item() + STILL))
         endings = still[:-1] & moved[1:]
         beyond_chance = np.count_nonzero(still) > BEYOND_CHANCE * np.count_nonzero(small) + LEAST_LONE_REPEATS
         if beyond_chance and np.count_nonzero(endings) > 2 * BEYOND_CHANCE * np.count_nonzero(endings & small[1:]):
@@ -86,8 +86,7 @@ def _by_last_digits(phasor: Phasors) -> Mask:
     magnitude = np.abs(phasor)
     with np.errstate(invalid="ignore", divide="ignore"):
         sizes = np.abs([np.diff(magnitude, axis=0) / magnitude[1:], np.angle(phasor[1:] * phasor[:-1].conj())])
-    digits = np.min(sizes, axis=1, where=sizes > 2 * STILL, initial=np.inf, keepdims=True)
-    return np.asarray(np.all(sizes <= SAME_STEP * digits, axis=0))
+    return np.asarray(np.all(sizes <= SAME_STEP * last_digit(sizes, 2 * STILL, axis=1), axis=0))
 
 
 def _chances_of_a_repeat(phasor: Phasors, *repeats: Mask) -> NDArray[np.float64]:
@@ -95,7 +94,7 @@ def _chances_of_a_repeat(phasor: Phasors, *repeats: Mask) -> NDArray[np.float64]
     step = np.diff(phasor, axis=0)
     size = np.abs(step)
     moved = size > 0
-    small = moved & (size <= SAME_STEP * np.min(size, axis=0, where=moved, initial=np.inf))
+    small = moved & (size <= SAME_STEP * last_digit(size, 0, axis=0))
     unsteady = np.abs(np.diff(step, axis=0)) > size[1:] / 2  # a steady turn makes equal steps too
     small[1:] &= unsteady
     endings = moved[1:] & np.array(repeats)[:, :-1]

@@ -83,7 +83,7 @@ def describe_alterations(terminals: Sequence[tuple[Phasors, Phasors]], frames_pe
             continue
         doubts = [
             _filled(found) if found.filled.mean() > NOTABLE_FILLED_SHARE else None,
-            Reason.FROZEN.say("voltage or current") if np.any(found.frozen & (v != 0) & (i != 0)) else None,
+            _frozen(found, (v != 0) & (i != 0)),
             Reason.COMPRESSED.say(*found.compressed) if found.compressed else _coarse(found),
             Reason.SMOOTHED.say(found.mean_frames) if found.mean_frames > 1 else None,
             Reason.RELATIVE_ANGLES.say() if found.relative or is_relative else None,
@@ -112,6 +112,14 @@ def _lag_s(v: Phasors, i: Phasors, found: Findings, frames_per_s: int) -> float:
     lag_s = best.shift_s + best.left_s
     agreed = lag_s * hint > 0 and abs(lag_s - hint / frames_per_s) < AGREED_LAG_S
     return lag_s if agreed and verdict.is_convincing(best.fit) else 0
+
+
+def _frozen(found: Findings, energised: NDArray[np.bool_]) -> Doubt | None:
+    """The zeros of a unit that is off repeat too."""
+    if np.any(found.frozen & energised):
+        return Reason.FROZEN.say("voltage or current")
+    one_channel = found.stillest.share > FROZEN_SHARE and energised.mean() > FROZEN_SHARE and not found.compressed
+    return Reason.FROZEN.say(found.stillest.channel) if one_channel else None
 
 
 def _coarse(found: Findings) -> Doubt | None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support import grid
-from swingwatch.estimator.samples import frozen, repeated_rows
+from swingwatch.estimator.samples import examine, frozen, repeated_rows
 
 V, I = np.transpose([grid.per_unit(name, 60) for name in grid.UNITS], (1, 2, 0))  # noqa: E741
 T_S = np.arange(len(V))[:, None] / grid.RATE
@@ -51,6 +51,12 @@ def test_held_rows_are_found_among_sixteen_bit_values(rounding):
 
 def test_a_unit_with_no_current_is_not_charged():
     assert not repeated_rows(V, 0 * I).any()
+
+
+def test_short_repeats_of_the_voltage_and_the_current_in_turn_are_no_freeze():
+    v, i = (x[np.isfinite(V[:, 0]), 0] for x in (V, I))
+    v[100:120], i[119:140], i[300:340] = v[100], i[119], i[300]
+    assert np.flatnonzero(examine(v, i, grid.RATE).frozen).tolist() == list(range(300, 340))
 
 
 def test_frozen_means_that_every_known_sample_repeats():

@@ -119,6 +119,24 @@ def test_noisy_and_noise_free_samples_are_not_charged_however_they_are_rounded(r
     assert {code for found in codes for code in found} <= ({"coarse_steps"} if rounding is not np.asarray else set())
 
 
+@pytest.mark.parametrize("noise_pu", [0, 3e-5])
+@pytest.mark.parametrize("swing_rad", [1e-3, 3e-3, 1e-2])
+def test_a_sixteen_bit_angle_that_wraps_is_not_taken_for_filled_rows(swing_rad, noise_pu):
+    """A full turn is 62,831.85 of its steps."""
+    rng = np.random.default_rng(0)
+    time_s = np.arange(120 * grid.RATE) / grid.RATE
+    swings = np.sin(rng.uniform(0.3, 6, (3, 8, 1)) * time_s + rng.uniform(0, 6, (3, 8, 1))).sum(axis=1) / 2
+    v = -np.exp(3e-4 * swings[0] + 1j * (swing_rad * swings[1] + 1e-3 * (time_s - 60)))
+    i = v * np.exp(2e-3 * swings[2] + 1e-3j * swings[0])
+    v, i = (sixteen_bit_polar(x + noise_pu * rng.normal(size=(1, len(x), 2)) @ [1, 1j]) for x in (v, i))
+    assert "filled_rows" not in described(v, i)[0]
+
+
+def test_a_magnitude_that_never_moves_is_named_by_the_fit_and_by_inspect_alike():
+    v, i = (V / abs(V)).T, I.T
+    assert (solved(v, i).estimate.reason_code, described(v, i)[1]) == ("frozen", ["frozen"])
+
+
 @needs_shared
 @pytest.mark.parametrize("name", ["real/isone.c37", "naspi/case1/stream.csv", "naspi/case12/stream.csv"])
 def test_real_pmus_and_a_very_stiff_grid_are_not_charged(name):
@@ -130,7 +148,7 @@ def test_real_pmus_and_a_very_stiff_grid_are_not_charged(name):
 @pytest.mark.parametrize("rounding", [sixteen_bit_polar, sixteen_bit_rectangular])
 def test_rounding_in_a_quiet_stretch_is_not_taken_for_filled_rows(rounding):
     phasors = rounding(phasors_in(SHARED / "naspi/case12/stream.csv"))
-    assert not any("filled_rows" in codes for codes in described(phasors[::2], phasors[1::2]))
+    assert not any({"filled_rows", "frozen"} & set(codes) for codes in described(phasors[::2], phasors[1::2]))
 
 
 @needs_shared
