@@ -148,10 +148,9 @@ def judge_machine(fit: RefinedFit, record: Record, half_width: float) -> Verdict
     usable = explains and half_width < USELESS_HALF_WIDTH and fit.h_s > NO_INERTIA_S
     if (hz := _own_oscillation_hz(fit)) is not None:
         return Verdict(Reason.OWN_OSCILLATION.say(hz), usable and not fits_badly(fit), False, TWOFOLD_ERROR)
-    if fits_badly(fit):
-        return Verdict(
-            (Reason.DISTURBANCE if _is_disturbed(record, fit.spectra.usable_s) else Reason.MISFIT).say(), usable, False
-        )
+    if fits_badly(fit):  # its H can be fourfold wrong, with a narrow interval
+        reason = Reason.DISTURBANCE if _is_disturbed(record, fit.spectra.usable_s) else Reason.MISFIT
+        return Verdict(reason.say(), False, False)
     if explains and fit.h_s < NO_INERTIA_S:  # it has found some other tie between the channels
         return Verdict(Reason.MISFIT.say(), False, False)
     if not explains and abs(fit.h_s) + 2 * fit.h_error_s < RULED_OUT_S:
@@ -176,7 +175,7 @@ def judge_converter(fit: RefinedFit, record: Record, half_width: float) -> Verdi
     """`half_width` is as a share of H plus the offset. No response at all is a result here: H is zero."""
     usable = half_width < USELESS_HALF_WIDTH and (explains_something(fit) or fit.h_s < NO_INERTIA_S)
     if fit.reduced_chi_squared > MAX_CHI_SQUARED or fit.h_s < -max(2 * NO_INERTIA_S, 3 * fit.h_error_s):
-        return Verdict(Reason.MISFIT.say(), usable and fit.h_s > 0, False)
+        return Verdict(Reason.MISFIT.say(), False, False)
     if usable and half_width <= OK_HALF_WIDTH and not is_short(record, fit.spectra):
         return Verdict(None, True, True)
     return Verdict(_why_wide(fit, record), usable, usable and _may_be_tracked(fit, record, half_width))

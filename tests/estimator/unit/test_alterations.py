@@ -80,6 +80,13 @@ def test_what_cannot_be_mended_is_named_and_not_tracked(kind, arguments, code):
     assert code in described(v, i)[1]
 
 
+@pytest.mark.parametrize("k", range(len(NAMES)))
+def test_a_fit_that_contradicts_the_swings_gives_no_h(k):
+    """P and Q are a second late, which is more than is looked for. The fit's own H is then a third of the truth."""
+    found = solved(*altered("late_power", grid.RATE), k).estimate
+    assert (found.status, found.h_s) == ("no_estimate", None)
+
+
 def test_gaps_of_a_third_of_a_second_are_bridged_and_many_widen_the_interval():
     lost = np.arange(len(V)) % grid.RATE < grid.RATE // 3
     whole, broken = (solved(*(np.where(gaps, np.nan, x.T) for x in (V, I))).estimate for gaps in (False, lost))
