@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 SHORT_GAP_S = 0.1
+OTHERS = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])  # for each of four samples
 
 
 def _short_gaps(known: NDArray[np.bool_], longest_frames: float) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
@@ -23,7 +24,7 @@ def _short_gaps(known: NDArray[np.bool_], longest_frames: float) -> tuple[NDArra
     missing, around, cubic = missing[near[1]], around[:, near[1]], near[:, near[1]].all(axis=0)
     around[[0, 3]] = np.where(cubic, around[[0, 3]], around[[1, 2]])
     t = np.where(cubic, around - missing, around - missing + np.array([[-1], [0], [0], [1]]))
-    lagrange = np.array([np.prod([t[m] / (t[m] - t[n]) for m in range(4) if m != n], axis=0) for n in range(4)])
+    lagrange = np.prod(t[OTHERS] / (t[OTHERS] - t[:, None]), axis=1)
     line = np.array([0 * t[0], t[2], -t[1], 0 * t[0]]) / (t[2] - t[1])
     return missing, around, np.where(cubic, lagrange, line)
 

@@ -94,13 +94,14 @@ class TimeWeights:
     def _to_time(self, signal: Complex) -> NDArray[np.complex64]:
         """In single precision, which is nearly twice as quick, and ample once the spectrum is divided out."""
         gains = self._ranges / np.sqrt(self.spectrum)
-        in_ranges = signal[..., None, :, :].astype(np.complex64) * gains.astype(np.float32)
-        return fft.ifft(in_ranges, self._spectra.usable.shape[-1], norm="ortho", overwrite_x=True)
+        in_ranges = np.zeros((*signal.shape[:-2], len(gains), *self._spectra.usable.shape), np.complex64)
+        in_ranges[..., : len(self.spectrum)] = signal[..., None, :, :].astype(np.complex64) * gains.astype(np.complex64)
+        return fft.ifft(in_ranges, norm="ortho", overwrite_x=True)
 
-    def _weighed(self, signal: Complex) -> Complex:
-        """(..., ranges, segments, frequencies)"""
-        weighed = fft.fft(self._to_time(signal) * self._taper, norm="ortho", overwrite_x=True)
-        return weighed[..., : len(self.spectrum)]
+    def _weighed(self, in_time: NDArray[np.complex64]) -> Complex:
+        """(..., ranges, segments, frequencies). It overwrites `in_time`."""
+        in_time *= self._taper
+        return fft.fft(in_time, norm="ortho", overwrite_x=True)[..., : len(self.spectrum)]
 
     def _robust_weights(self, signal: NDArray[np.complex64], span_s: float, limit: float) -> Array:
         """One where the signal's local power is within `limit` times its median, and falling fast beyond."""
@@ -116,11 +117,12 @@ class TimeWeights:
 
     def learn(self, residual: Complex) -> Array:
         """Weigh down the moments at which the residual is large, and return the spectrum of what is left."""
-        ranges = zip(self._to_time(residual), BURSTS_S, strict=True)
+        in_time = self._to_time(residual)
+        ranges = zip(in_time, BURSTS_S, strict=True)
         self._set_weights(
             np.minimum([self._robust_weights(x, span_s, MAX_RESIDUAL) for x, span_s in ranges], self._by_leverage)
         )
-        power, hz = np.sum(np.abs(self._weighed(residual)) ** 2, axis=(0, 1), dtype=float), self._spectra.hz
+        power, hz = np.sum(np.abs(self._weighed(in_time)) ** 2, axis=(0, 1), dtype=float), self._spectra.hz
         return self.spectrum * smooth(power, hz) / smooth(self._count, hz)
 
     def bands(self, residual: Complex, weights_at: Callable[[Complex], Complex], noise: Complex) -> Bands:
@@ -128,7 +130,7 @@ class TimeWeights:
         hz = self._spectra.hz
         members, power = _members(float(hz[0]), len(hz), len(residual)), self._current_power / self.spectrum
         centres_hz = members @ (power * hz) / (members @ power)
-        both = self._weighed(np.concatenate([self._spectra.channels.transpose(2, 0, 1), residual[None]]))
+        both = self._weighed(self._to_time(np.concatenate([self._spectra.channels.transpose(2, 0, 1), residual[None]])))
         both = np.ascontiguousarray(both.reshape(5, -1, len(hz)).transpose(2, 0, 1), complex)
         y, exact = both[:, :4], both[:, 4:]
         # A band has one set of weights, where each segment and frequency has its own. Moving the difference into the

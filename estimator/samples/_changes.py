@@ -89,6 +89,11 @@ class Changes:
         sums = np.add.reduceat(np.fmax(self.bends, 0), starts, axis=1)
         return np.asarray(sums / np.maximum(1, np.add.reduceat(known, starts, dtype=np.float32)))
 
+    @cached_property
+    def median_bend(self) -> Array:
+        """(CHANNELS, 1): over those blocks."""
+        return np.asarray(np.median(self.usual_bends, axis=1, keepdims=True))
+
     def stillest(self) -> Stillest:
         sizes = np.abs(self.steps)
         still = sizes < STILL

@@ -29,11 +29,11 @@ def interpolated_rows(changes: Changes) -> Mask:
 def _on_rounded_lines(changes: Changes) -> Mask:
     """A line that was rounded afterwards bends by one last digit at most. So does noise, but not for long."""
     bends, rows = np.abs(np.diff(changes.steps)), np.zeros(changes.steps.shape[1] + 1, bool)
-    digit = last_digit(bends, 2 * FLOAT32_STEP)
-    noise = STRAIGHT * np.median(changes.usual_bends, axis=1, keepdims=True)
-    if not np.isfinite(digit).all() or np.all(1.5 * digit < noise):
+    smallest = np.where(bends > 2 * FLOAT32_STEP, bends, np.inf).min(axis=1, keepdims=True)
+    noise = STRAIGHT * changes.median_bend
+    if not np.isfinite(smallest).all() or np.all(1.5 * smallest < noise):
         return rows
-    largest = np.max(bends / np.maximum(1.5 * digit, noise), axis=0)
+    largest = np.max(bends / np.maximum(1.5 * last_digit(bends, 2 * FLOAT32_STEP), noise), axis=0)
     straight, bent = largest < 1, largest >= 1
     if not LEAST_FILLED_SHARE * len(rows) < np.count_nonzero(straight) < np.count_nonzero(bent):
         return rows  # where most samples are straight, the record has no noise to miss
@@ -58,7 +58,7 @@ def _on_exact_lines(changes: Changes) -> Mask:
     bends, frames = changes.bends, BLOCK_S * changes.frames_per_s
     rows, usual = np.zeros(bends.shape[1] + 2, bool), changes.usual_bends
     # Neither a quiet stretch of a lively record nor the seconds around a fault may pass for straight.
-    usual = np.maximum(np.minimum(usual, np.median(usual, axis=1, keepdims=True)), FLOAT32_STEP / STRAIGHT)
+    usual = np.maximum(np.minimum(usual, changes.median_bend), FLOAT32_STEP / STRAIGHT)
     size = bends / usual.repeat(frames, axis=1)[:, : bends.shape[1]]
     largest = size.max(axis=0)
     straight, others = largest < STRAIGHT, largest >= STRAIGHT
@@ -86,7 +86,7 @@ def _corners(bends: Array, start: NDArray[np.intp], stop: NDArray[np.intp]) -> A
 
 def compressed_shares(changes: Changes) -> Array:
     """For each channel, the share of its samples that lie on lines. Zero unless that is more than chance explains."""
-    usual = np.median(changes.usual_bends, axis=1)
+    usual = changes.median_bend[:, 0]
     shares = np.array([_share_on_lines(*channel) for channel in zip(changes.steps, changes.bends, usual, strict=True)])
     return np.where(shares > COMPRESSED_SHARE, shares, 0)
 

@@ -47,9 +47,9 @@ class FlatInterval:
 
 def pm_levels(signals: SwingSignals, intervals: list[slice], h_s: float, d_pu: float) -> tuple[FlatInterval, ...]:
     pm, per_s = implied_pm(signals, h_s, d_pu), signals.per_s
-    sums = np.r_[0, np.nan_to_num(pm).cumsum()].tolist()  # no interval holds a gap
+    sums = np.append(0, np.where(np.isfinite(pm), pm, 0).cumsum())  # no interval holds a gap
     return tuple(
-        FlatInterval(k.start / per_s, k.stop / per_s, (sums[k.stop] - sums[k.start]) / (k.stop - k.start))
+        FlatInterval(k.start / per_s, k.stop / per_s, float(sums[k.stop] - sums[k.start]) / (k.stop - k.start))
         for k in intervals
     )
 
