@@ -98,7 +98,7 @@ class TimeWeights:
         in_ranges[..., : len(self.spectrum)] = signal[..., None, :, :].astype(np.complex64) * gains.astype(np.complex64)
         return fft.ifft(in_ranges, norm="ortho", overwrite_x=True)
 
-    def _weighed(self, in_time: NDArray[np.complex64]) -> Complex:
+    def _weighed(self, in_time: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """(..., ranges, segments, frequencies). It overwrites `in_time`."""
         in_time *= self._taper
         return fft.fft(in_time, norm="ortho", overwrite_x=True)[..., : len(self.spectrum)]
