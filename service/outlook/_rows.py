@@ -75,8 +75,9 @@ class Forecast:
         output_mw = np.where(np.isnan(scheduled_mw), self._usual_mw, scheduled_mw)
         believed = np.isfinite(scheduled_mw) | np.isfinite(self._layout.declared_mw)
         most_mw, g = np.where(np.isnan(output_mw), np.inf, np.abs(output_mw)), group
+        perhaps = np.isnan(scheduled_mw) & ~g.on
         return Dispatch(
-            self._layout.names, g.best, g.least, g.on, g.surely, g.perhaps, output_mw, most_mw, believed, g.never_seen
+            self._layout.names, g.best, g.least, g.on, g.surely, perhaps, output_mw, most_mw, believed, g.never_seen
         )
 
     def _row(self, k: int, group: Group, assessment: Assessment, demand_mw: float | None) -> OutlookRow:

@@ -39,7 +39,7 @@ class Schedule:
     start_s: NDArray[np.int64]
     end_s: NDArray[np.int64]
     on: Mask
-    output_mw: Array  # NaN for a unit that is only said to be on
+    output_mw: Array  # NaN for a unit that is only said to be on, and for an infeed of which nothing is said
     idle: Mask  # off, and so may be brought on
     lacking: Mask  # one value a unit: the schedule never names it
     others_mw: dict[Subject, Array]  # the demand, reserves and links; NaN where there is no value
@@ -137,7 +137,9 @@ def _assemble(
     on = (state == State.ON) | (state == State.CONDENSING) | (np.abs(mw) > 0)
     lacking = (state == State.ABSENT).all(axis=0)
     idle = (state == State.OFF) | (mw == 0) | (is_long & (state == State.ABSENT) & ~lacking)
-    output_mw = np.where(state == State.ON, np.nan, np.nan_to_num(mw))
+    # To leave out a unit's energy errs on the safe side. To leave out an infeed's power does not.
+    unsaid = (lacking | (state == State.EMPTY)) & (np.arange(len(units)) >= len(site.units))
+    output_mw = np.where((state == State.ON) | unsaid, np.nan, np.nan_to_num(mw))
     schedule = Schedule(start_s, end_s, on, output_mw, idle, lacking, {s: cells.number for s, cells in found.items()})
     return replace(schedule, warnings=tuple(_warnings(site, schedule, (state == State.EMPTY).any(axis=0))))
 
@@ -185,9 +187,11 @@ def _warnings(site: Site, schedule: Schedule, has_empty: Mask) -> Iterator[str]:
     names = np.array([unit.name for unit in (*site.units, *site.infeed)], object)
     rating_mw = [*(unit.rating_mva for unit in site.units), *(infeed.rating_mw or np.inf for infeed in site.infeed)]
     over = (np.abs(schedule.output_mw) > DOUBTFUL_RATIO * np.array(rating_mw)).any(axis=0)
+    is_infeed = np.arange(len(names)) >= len(site.units)
     for units, warning in (
-        (schedule.lacking, "the schedule lacks these, which count for nothing: {}"),
-        (has_empty, "these have empty cells, and count for nothing there: {}"),
+        (schedule.lacking & ~is_infeed, "the schedule lacks these, which count for nothing: {}"),
+        (has_empty & ~is_infeed, "these have empty cells, and count for nothing there: {}"),
+        ((schedule.lacking | has_empty) & is_infeed, "these infeeds may be at their rating where no MW is given: {}"),
         (over, "these are scheduled well above their rating: {}"),
     ):
         if units.any():

@@ -65,6 +65,18 @@ def test_the_demand_reserves_and_links_come_from_their_columns(tmp_path):
     )
 
 
+@pytest.mark.parametrize(("rating", "unsaid"), [("", None), ("rating_mw = 1000", None), ("rating_mw = 50", False)])
+def test_an_infeed_with_no_figure_may_be_at_its_rating(tmp_path, rating, unsaid):
+    tables = f"""[[infeed]]\nname = "Cable"\nstation = "C"\nvoltage = "V"\ncurrent = "I"\n{rating}
+        [[reserve]]\nname = "FFR"\nmw = 400\ndelay_s = 0\nfull_s = 1
+    """
+    site = {"system": "rocof_limit_hz_per_s = 1\nnadir_limit_hz = 49", "tables": tables}
+    text = "time,Coal,Gas 1,Cable\n2026-03-02 18:00,10,10,40\n2026-03-02 19:00,10,10,0\n2026-03-02 20:00,10,10,"
+    rows = rows_in(tmp_path, text, **site) + rows_in(tmp_path, "time,Coal,Gas 1\n2026-03-02 18:00,10,10", **site)
+    assert [(row.rocof_alarm, row.nadir_alarm, row.at_risk) for row in rows] == [(False,) * 3] * 2 + [(unsaid,) * 3] * 2
+    assert [row.largest_loss_mw for row in rows] == [40, 10, 10, 10]
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_no_fewer_units_would_close_the_gap(seed):
     rng = np.random.default_rng(seed)
