@@ -6,7 +6,7 @@ Arrays have time along their first axis, with NaN where a sample is missing. Any
 from ._angles import relative_stations
 from ._examine import Findings, examine
 from ._repeats import frozen, repeated_rows
-from ._timing import advanced, power_is_filtered, power_lag_frames
+from ._timing import advanced, power_is_filtered, power_lag
 
 __all__ = [
     "Findings",
@@ -14,7 +14,7 @@ __all__ = [
     "examine",
     "frozen",
     "power_is_filtered",
-    "power_lag_frames",
+    "power_lag",
     "relative_stations",
     "repeated_rows",
 ]

@@ -1,5 +1,7 @@
 """Moving means, and a current that is out of step with its voltage. Both show in how the fast changes correlate."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -12,7 +14,8 @@ Phasors = NDArray[np.complex128]
 LEAST_SAMPLES, MOST_SAMPLES = 600, 2048  # the second is enough to read a correlation to 0.03
 LEAST_MEAN_FRAMES, LONGEST_MEAN_S = 4, 1  # a shorter mean is like a PMU's own filter, and as harmless
 UNSMOOTHED = -0.2  # a correlation at the mean's length that is far from its -1/2
-REACTANCE_BAND_HZ, LONGEST_LAG_S, CLEAR_SIGMAS = (1.5, 8), 0.25, 4
+REACTANCE_BAND_HZ, SHORT_LAG_S, CLEAR_SIGMAS = (1.5, 8), 0.25, 4
+LONG_OVER_SHORT = 1.5  # on unaltered records, the correlation at long lags stays under its peak at short ones
 # The log of the power in the upper band over that in the lower. A first-order filter of 0.1 s lowers it by about one.
 TILT_BANDS_HZ, FILTERED_TILT = ((3.5, 5), (7, 10)), -0.5
 
@@ -48,23 +51,32 @@ def _mean_frames(correlation: Array) -> int:
     return n if correlation[n] < -0.4 and abs(around - expected) < 0.12 and abs(correlation[2 * n]) < 0.2 else 1
 
 
-def power_lag_frames(v: Phasors, i: Phasors, frames_per_s: int) -> int:
-    """How many frames P and Q seem to be behind the voltage. It is a hint, and is often one too few.
+class PowerLag(NamedTuple):
+    """How far P and Q seem to be behind the voltage. Each is zero where nothing shows one."""
+
+    hint_frames: int = 0  # of a short lag; it is often one too few
+    long_s: float = 0  # as where they come from another system
+
+
+def power_lag(v: Phasors, i: Phasors, frames_per_s: int) -> PowerLag:
+    """By the lag at which their fast changes correlate with the voltage's.
 
     Above a machine's own swings it is a reactance: P falls as the angle rises, and Q as the magnitude does, at once.
     """
     power = v * i.conj()
     steps = [np.angle(v[1:] * v[:-1].conj()), np.diff(abs(v)), np.diff(power.real), np.diff(power.imag)]
     if len(v) < LEAST_SAMPLES:
-        return 0
+        return PowerLag()
     size = fft.next_fast_len(len(v), real=True)
     z, hz = fft.rfft(_tamed(np.diff(steps)), size), fft.rfftfreq(size, 1 / frames_per_s)
     band = (hz > REACTANCE_BAND_HZ[0]) & (hz < REACTANCE_BAND_HZ[1])
     z *= band / np.sqrt(np.abs(uniform_filter1d(np.abs(z) ** 2, round(0.5 / hz[1]))) + 1e-30)
-    reach = round(LONGEST_LAG_S * frames_per_s)
-    lags = np.arange(-reach, reach + 1)
+    lags = np.arange(-(len(v) // 4), len(v) // 4 + 1)
     sigmas = size / 2 * fft.irfft(np.sum(z[2:] * z[:2].conj(), axis=0), size)[lags] / np.sqrt(band.sum())
-    return int(lags[sigmas.argmin()]) if sigmas.min() < -CLEAR_SIGMAS else 0
+    short, peak = np.abs(lags) <= round(SHORT_LAG_S * frames_per_s), np.abs(sigmas).argmax()
+    if abs(sigmas[peak]) > max(2 * CLEAR_SIGMAS, LONG_OVER_SHORT * np.abs(sigmas[short]).max()):
+        return PowerLag(long_s=float(lags[peak] / frames_per_s))
+    return PowerLag(int(lags[short][sigmas[short].argmin()]) if sigmas[short].min() < -CLEAR_SIGMAS else 0)
 
 
 def power_is_filtered(v: Phasors, i: Phasors, frames_per_s: int) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingwatch.estimator.refined import RefinedFit, Spectra, find_jumps, local_channels, make_spectra, refine
-from swingwatch.estimator.samples import advanced, power_lag_frames
+from swingwatch.estimator.samples import advanced, power_lag
 
 from . import _verdict as verdict
 from ._reasons import Doubt, Reason
@@ -37,6 +37,7 @@ class InStep(NamedTuple):
     shift_s: float = 0  # by how much the current was late, and has been moved
     left_s: float = 0  # by how much it clearly still is, beyond what the model allows for; or zero
     error: float = 0  # one standard deviation of H, as a share of it, from the doubt on the shift
+    long_s: float = 0  # a lag that is too long to undo. The fit has then found some other tie, often with half the H
 
 
 def late_current(lag_s: float) -> Doubt:
@@ -56,7 +57,9 @@ def in_step(record: Record, fit: RefinedFit, mean_frames: int) -> InStep:
     if not _is_suspect(fit):
         return InStep(fit)
     rate = record.frames_per_s
-    hint = power_lag_frames(record.v, record.i, rate)
+    hint, long_s = power_lag(record.v, record.i, rate)
+    if long_s:
+        return InStep(fit, long_s=long_s)
     telling = 0 < hint / rate < TELLING_HINT_S
     if not telling and _cost(fit) < USUAL_COST + CLEAR_GAIN / 2:  # no shift could gain enough to count
         return InStep(fit)

@@ -18,6 +18,7 @@ LEAST_ERROR = 0.022  # the cleanest records of plants that we did not model are 
 # More error, as measured on altered recordings: where the current was moved by whole frames, where it is still late,
 # and where a filter made it late, which also shrinks its swings.
 REALIGNED_ERROR, LATE_ERROR, FILTERED_ERROR = 0.02, 0.08, 0.2
+TRUSTED_SHIFT_S = 0.15  # a longer one is often found a frame short
 PRODUCING_PU = 0.05  # a unit that seems to produce is the wrong way round only if it is a pump
 # A machine's damping is a few pu at most; a converter's droop of 2 to 5 % is 20 to 50, and virtual machines have more.
 MACHINE_D_PU, CONVERTER_D_PU = 3.5, 12.0
@@ -37,11 +38,13 @@ def solve_refined(record: Record, rolled: Workings, mean_frames: int) -> Solutio
     # A grid-following converter's current does lag its voltage, by its phase-locked loop.
     follows = record.grid_forming and abs(fit.h_s) < verdict.NO_INERTIA_S and abs(fit.d_pu) < MACHINE_D_PU
     found = InStep(fit) if follows else in_step(record, fit, mean_frames)
+    if found.long_s:
+        return Solution.declined(late_current(found.long_s), angle_jumps)
     errors = found.error, REALIGNED_ERROR * bool(found.shift_s), verdict.sparse_data_error(record, spectra)
     solution = solve(record, rolled, found.fit, math.hypot(*errors))
     if found.shift_s > 0 and power_is_filtered(record.v, record.i, record.frames_per_s):
         solution = solution.distrusted(late_current(found.shift_s), FILTERED_ERROR)
-    elif found.left_s and solution.sound:
+    elif (found.left_s or abs(found.shift_s) > TRUSTED_SHIFT_S) and solution.sound:
         solution = solution.distrusted(late_current(found.shift_s + found.left_s), LATE_ERROR)
     elif found.shift_s and solution.estimate.reason_code in verdict.FOR_WANT_OF_DATA - {Reason.SHORT_RECORD}:
         solution = solution.doubted(late_current(found.shift_s))
@@ -96,7 +99,7 @@ def _as_converter(record: Record, rolled: Workings, fit: RefinedFit, more_error:
     judged = verdict.judge_converter(fit, record, half_width_s / (h_s + CONVERTER_OFFSET_S))
     interval_s = max(0, h_s - half_width_s), h_s + half_width_s
     model_error = model_error_s / (h_s + CONVERTER_OFFSET_S)
-    return replace(_solution(fit, rolled, judged, h_s, interval_s, model_error), offset_s=CONVERTER_OFFSET_S)
+    return _solution(fit, rolled, judged, h_s, interval_s, model_error, CONVERTER_OFFSET_S)
 
 
 def _solution(
@@ -106,6 +109,7 @@ def _solution(
     h_s: float,
     interval_s: tuple[float, float],
     model_error: float,
+    offset_s: float = 0,
 ) -> Solution:
     if judged.doubt and not judged.usable:
         return Solution.declined(judged.doubt)
@@ -117,7 +121,7 @@ def _solution(
     levels = pm_levels(rolled.signals, flat_intervals(rolled.signals, rolled.fits), h_s, 0)
     estimate = Estimate("ok", None, h_s, interval_s, d_pu, d_interval_pu, levels)
     solution = Solution(estimate, judged.sound, model_error, response=refined_response(fit))
-    solution = replace(solution, hydro_probability=fit.hydro_probability)
+    solution = replace(solution, offset_s=offset_s, hydro_probability=fit.hydro_probability)
     if judged.doubt and judged.more_error:
         return solution.distrusted(judged.doubt, judged.more_error)
     return solution.doubted(judged.doubt)

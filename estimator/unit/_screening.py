@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swingwatch.estimator.refined import machine, refine
-from swingwatch.estimator.samples import Findings, examine, power_lag_frames, relative_stations
+from swingwatch.estimator.samples import Findings, examine, power_lag, relative_stations
 
 from . import _verdict as verdict
 from ._lag import in_step, late_current, spectra_of
@@ -95,7 +95,7 @@ def describe_alterations(terminals: Sequence[tuple[Phasors, Phasors]], frames_pe
 
 
 def _lag_s(v: Phasors, i: Phasors, found: Findings, frames_per_s: int) -> float:
-    """By the estimator's own test, on a guess at the rating. Zero unless the current then fits a machine's."""
+    """By the estimator's own test, on a guess at the rating. A short lag counts only if a machine then fits."""
     if frames_per_s < MIN_FRAMES_PER_S or np.sum(~found.lost) < verdict.AMPLE_DATA_S * frames_per_s:
         return 0
     volts, amps = (np.where(found.lost, np.nan, x).astype(complex) for x in (v, i))
@@ -105,9 +105,9 @@ def _lag_s(v: Phasors, i: Phasors, found: Findings, frames_per_s: int) -> float:
     level = np.nanmean(abs(volts))
     v_pu, i_pu = volts / level, amps * level * np.sign(power.real) * USUAL_LOADING_PU / abs(power)
     record = Record(v_pu, i_pu, USUAL_REACTANCE_PU, frames_per_s, 50 if frames_per_s % 25 == 0 else 60)
-    hint = power_lag_frames(v_pu, i_pu, frames_per_s)
+    hint, long_s = power_lag(v_pu, i_pu, frames_per_s)
     if not hint or not (spectra := spectra_of(record, found.mean_frames)[0]):
-        return 0
+        return long_s
     best = in_step(record, refine(spectra, machine(), record.reactance_pu, record.nominal_hz), found.mean_frames)
     lag_s = best.shift_s + best.left_s
     agreed = lag_s * hint > 0 and abs(lag_s - hint / frames_per_s) < AGREED_LAG_S

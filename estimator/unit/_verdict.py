@@ -20,6 +20,7 @@ MAX_PRIOR_CHI_SQUARED = 30  # nearly all fits stay under 10; beyond this they ha
 # A power's mean over its median is 1.44 in steady noise, and more where it comes in bursts.
 BURSTY, VERY_BURSTY, BURST_BAND_HZ = 2.0, 3.0, (0.3, 2.5)
 TWOFOLD_ERROR = 0.4
+GROSS_MISFIT = 2  # times either limit on chi-squared. Beyond this, H was up to sevenfold wrong on altered recordings
 OWN_SHARE, SHORT_OWN_SHARE = 0.25, 0.08  # of the power's swing that the unit itself makes
 MIN_DATA_S, AMPLE_DATA_S = 8, 45  # for any fit, and for an `ok` one
 MAX_LOST_SHARE = 0.5
@@ -103,8 +104,8 @@ def _own_oscillation_hz(fit: RefinedFit) -> float | None:
     return float(hz[np.argmax(lines * fit.power)]) if lines.any() else None
 
 
-def fits_badly(fit: RefinedFit) -> bool:
-    return fit.reduced_chi_squared > MAX_CHI_SQUARED or fit.prior_chi_squared > MAX_PRIOR_CHI_SQUARED
+def fits_badly(fit: RefinedFit, times: float = 1) -> bool:
+    return fit.reduced_chi_squared > times * MAX_CHI_SQUARED or fit.prior_chi_squared > times * MAX_PRIOR_CHI_SQUARED
 
 
 def _rests_on_own_moves(fit: RefinedFit, record: Record) -> bool:
@@ -148,9 +149,9 @@ def judge_machine(fit: RefinedFit, record: Record, half_width: float) -> Verdict
     usable = explains and half_width < USELESS_HALF_WIDTH and fit.h_s > NO_INERTIA_S
     if (hz := _own_oscillation_hz(fit)) is not None:
         return Verdict(Reason.OWN_OSCILLATION.say(hz), usable and not fits_badly(fit), False, TWOFOLD_ERROR)
-    if fits_badly(fit):  # its H can be fourfold wrong, with a narrow interval
+    if fits_badly(fit):
         reason = Reason.DISTURBANCE if _is_disturbed(record, fit.spectra.usable_s) else Reason.MISFIT
-        return Verdict(reason.say(), False, False)
+        return Verdict(reason.say(), usable and not fits_badly(fit, GROSS_MISFIT), False, TWOFOLD_ERROR)
     if explains and fit.h_s < NO_INERTIA_S:  # it has found some other tie between the channels
         return Verdict(Reason.MISFIT.say(), False, False)
     if not explains and abs(fit.h_s) + 2 * fit.h_error_s < RULED_OUT_S:
@@ -175,7 +176,8 @@ def judge_converter(fit: RefinedFit, record: Record, half_width: float) -> Verdi
     """`half_width` is as a share of H plus the offset. No response at all is a result here: H is zero."""
     usable = half_width < USELESS_HALF_WIDTH and (explains_something(fit) or fit.h_s < NO_INERTIA_S)
     if fit.reduced_chi_squared > MAX_CHI_SQUARED or fit.h_s < -max(2 * NO_INERTIA_S, 3 * fit.h_error_s):
-        return Verdict(Reason.MISFIT.say(), False, False)
+        usable = usable and fit.h_s > 0 and fit.reduced_chi_squared <= GROSS_MISFIT * MAX_CHI_SQUARED
+        return Verdict(Reason.MISFIT.say(), usable, False, TWOFOLD_ERROR)
     if usable and half_width <= OK_HALF_WIDTH and not is_short(record, fit.spectra):
         return Verdict(None, True, True)
     return Verdict(_why_wide(fit, record), usable, usable and _may_be_tracked(fit, record, half_width))

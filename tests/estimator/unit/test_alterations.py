@@ -67,6 +67,8 @@ def test_what_can_be_mended_is_and_inspect_names_it(kind, code):
         ("compressed_to_steps", (2e-3,), "frozen"),
         ("smoothed_power", (), "smoothed"),
         ("lagged_power", (), "late_current"),
+        *(("late_power", (frames,), "late_current") for frames in (-30, 6, 12, 60, 90)),
+        *(("current_a_frame_late", (frames,), "late_current") for frames in (12, 60)),
         *((kind, (), "relative_angles") for kind in ("relative", "relative_to_mean")),
         ("smoothed", (15,), "smoothed"),
     ],
@@ -80,11 +82,14 @@ def test_what_cannot_be_mended_is_named_and_not_tracked(kind, arguments, code):
     assert code in described(v, i)[1]
 
 
-@pytest.mark.parametrize("k", range(len(NAMES)))
-def test_a_fit_that_contradicts_the_swings_gives_no_h(k):
-    """P and Q are a second late, which is more than is looked for. The fit's own H is then a third of the truth."""
-    found = solved(*altered("late_power", grid.RATE), k).estimate
-    assert (found.status, found.h_s) == ("no_estimate", None)
+@pytest.mark.parametrize(("k", "status"), [(0, "uncertain"), (2, "no_estimate")])
+def test_a_fit_that_contradicts_the_swings_gives_a_twofold_interval_or_no_h(k, status):
+    """The angles swing three times as far as they should."""
+    turn = np.exp(2j * np.unwrap(np.angle(V), axis=0))
+    solution = solved((V * turn).T, (I * turn).T, k)
+    assert (solution.estimate.status, solution.estimate.reason_code, solution.sound) == (status, "misfit", False)
+    low_s, high_s = solution.estimate.h_interval_s or (0, np.inf)
+    assert high_s > 4 * low_s
 
 
 def test_gaps_of_a_third_of_a_second_are_bridged_and_many_widen_the_interval():
