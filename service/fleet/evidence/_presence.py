@@ -146,11 +146,15 @@ class Presence:
         self._wrong_voltage = frozenset(wrong_voltage)
 
     def _followed(self) -> Mask:
-        """The PMUs in whose area an unmetered unit runs, while the grid is split."""
+        """While the grid is split, the PMUs whose island may run on without them.
+
+        An unmetered unit of their area is on line, or the control system says that their own generator is.
+        """
         if not self._islands.places.max(initial=0):
             return np.zeros(len(self._by_pmu), bool)
         areas = {unit.area for unit in self._site.unmetered if unit.area and self._units[unit.name].online}
-        return np.array([pmu.area in areas for pmu in self._site.pmus])
+        said_on = {unit.name for unit in self._with_status if unit.online is None and self._status(unit)}
+        return np.array([pmu.area in areas or pmu.name in said_on for pmu in self._site.pmus])
 
     def _shown(
         self,
