@@ -27,6 +27,7 @@ HISTORY_S = SPANS_IN_A_ROW * SPANS_S[-1]
 IN_STEP_HZ, SLOWEST_SLIP_HZ = SLIP_TURNS / SPANS_S[0], SLIP_TURNS / SPANS_S[-1]
 CLEARLY_NEARER = 0.25  # of the distance to the next island
 SILENT_ISLAND_HZ = 2 * SLOWEST_SLIP_HZ  # how near an island may be whose PMUs show nothing
+AGREED_HZ = 2 * SLOWEST_SLIP_HZ  # outside a disturbance, one island's PMUs are closer than this
 MAX_ISLANDS = 16  # more are taken for bad data: the PMUs in them get no island
 UNPLACED, ALONE = -1, -2
 
@@ -42,6 +43,7 @@ class Islands:
         self._light, self._carrying_s = np.isin(names, alone), np.zeros(len(names), int)
         self._history_hz = np.full((HISTORY_S, len(names)), np.nan)
         self.in_step = np.zeros(len(names), bool)  # at its island's frequency in the newest second
+        self._in_step_s = np.zeros(len(names), int)
         self.places = self._places()
 
     def remembered(self) -> tuple[list[list[str]], list[str]]:
@@ -87,12 +89,25 @@ class Islands:
         if self._is_plainly_whole(shown):
             self._label[shown], self.in_step = 0, shown
             self.places = np.zeros(len(shown), np.intp)
-            return
-        self._place(np.flatnonzero(shown & (self._label == UNPLACED)))
-        self._split()
-        self._rejoin()
-        self._label = np.unique(np.append(self._label, UNPLACED), return_inverse=True)[1][:-1] - 1
-        self.in_step, self.places = self._in_step(), self._places()
+        else:
+            self._place(np.flatnonzero(shown & (self._label == UNPLACED)))
+            self._split()
+            self._rejoin()
+            self._label = np.unique(np.append(self._label, UNPLACED), return_inverse=True)[1][:-1] - 1
+            self.in_step, self.places = self._in_step(), self._places()
+        self._in_step_s = self.in_step * (self._in_step_s * (passed_s == 1) + 1)
+
+    def surely_in_step(self) -> Mask:
+        """In step for as long as a split takes to show, or in a second in which all of its island agree.
+
+        Where they disagree, one second proves nothing: the frequencies may only cross, or most PMUs may be wrong.
+        """
+        newest_hz, sure = self._history_hz[-1], self._in_step_s >= SPANS_IN_A_ROW
+        for _, members in self._members():
+            shown = members[np.isfinite(newest_hz[members])]
+            if len(shown) and np.ptp(newest_hz[shown]) < AGREED_HZ:
+                sure[shown] = True
+        return sure
 
     @property
     def connected(self) -> Mask:

@@ -116,11 +116,11 @@ class Presence:
         light = self._has_breaker & (power_pu < LITTLE_PU)
         self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._followed())
 
-        in_step, alone = self._islands.in_step, self._islands.places == ALONE
+        in_step, sure, alone = self._islands.in_step, self._islands.surely_in_step(), self._islands.places == ALONE
         # A machine that gives little may be on house load, and only another PMU can show that it is not.
         others_lost = np.isfinite(readings.deviation_hz).sum() == 1 and np.any(reading < Reading.STOPPED)
         unwitnessed = others_lost & light & (power_pu > IDLE_PU) & (reading >= Reading.FAINT) & ~self._may_idle
-        plain = ~unwitnessed & (reading == Reading.LOADED) & in_step & ~alone & ~self._has_status
+        plain = ~unwitnessed & (reading == Reading.LOADED) & sure & ~alone & ~self._has_status
         pmus, output_mw, wrong_voltage = self._site.pmus, (power_pu * self._base_mva).tolist(), set[str]()
         for k, (evidence, is_plain) in enumerate(zip(self._by_pmu, plain.tolist(), strict=True)):
             shown: Shown = True
@@ -135,6 +135,7 @@ class Presence:
                     int(reading[k]),
                     float(power_pu[k]),
                     samples,
+                    sure=sure[k],
                     alone=alone[k],
                     unwitnessed=unwitnessed[k],
                 )
@@ -164,6 +165,7 @@ class Presence:
         power_pu: float,
         samples: partial[NDArray[np.complex64] | None],
         *,
+        sure: bool,
         alone: bool,
         unwitnessed: bool,
     ) -> Shown:
@@ -175,7 +177,7 @@ class Presence:
         counted = evidence.online and (evidence.doubt_s < UNSEEN_S or evidence.by_status)
         if alone and shown is not False:
             shown, evidence.online, evidence.doubt_s = UnseenCause.WRONG_FREQUENCY, False, UNSEEN_S
-        elif shown is True and (unwitnessed or not (evidence.in_step or counted)):
+        elif shown is True and (unwitnessed or not (sure or counted)):
             shown = UnseenCause.WRONG_FREQUENCY  # one that is counted already stays so through a swing
         return evidence.against_status(shown, status, is_live=pmu.online is None)
 
