@@ -13,7 +13,7 @@ A PMU that falls silent stays in its island, and an island that falls silent sta
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,13 @@ MAX_ISLANDS = 16  # more are taken for bad data: the PMUs in them get no island
 UNPLACED, ALONE = -1, -2
 
 
+class RunningOn(NamedTuple):
+    """For each PMU while the grid is split, why its island may run on though it shows no current."""
+
+    followed: Mask  # an unmetered unit of its area is on line
+    said_on: Mask  # the control system says that its generator is
+
+
 class Islands:
     """The island of each PMU. A generator that is by itself and gives little, as on house load, is ALONE instead."""
 
@@ -41,6 +48,7 @@ class Islands:
         self._names, self._time_s = names, 0
         self._label = np.array([labels.get(name, UNPLACED if labels else 0) for name in names], np.intp)
         self._light, self._carrying_s = np.isin(names, alone), np.zeros(len(names), int)
+        self._left_with_followers = np.zeros(len(names), bool)  # a followed generator has left its island
         self._history_hz = np.full((HISTORY_S, len(names)), np.nan)
         self.in_step = np.zeros(len(names), bool)  # at its island's frequency in the newest second
         self._in_step_s = np.zeros(len(names), int)
@@ -66,16 +74,17 @@ class Islands:
                     self._light[n],
                     self._history_hz[:, n],
                 )
+                new._left_with_followers[k] = self._left_with_followers[n]
         new.places = new._places()
         return new
 
-    def take(self, time_s: int, deviation_hz: Array, light: Mask, disconnected: Mask, followed: Mask) -> None:
+    def take(self, time_s: int, deviation_hz: Array, light: Mask, disconnected: Mask, running_on: RunningOn) -> None:
         """One second. The frequency is NaN where a PMU does not show it.
 
-        A `disconnected` generator leaves its island, unless it is the last one there and is `followed` by other units.
+        A `disconnected` generator leaves its island, unless it is the last one there and that may be `running_on`.
         """
         light = (light | self._stay_alone(deviation_hz, light)) & ~disconnected
-        disconnected = disconnected & ~self._last_witnesses(disconnected, followed)
+        disconnected = disconnected & ~self._last_witnesses(disconnected, running_on)
         deviation_hz = np.where(disconnected, np.nan, deviation_hz)
         passed_s, self._time_s = time_s - self._time_s, time_s
         passed_s = passed_s if 0 < passed_s < HISTORY_S else HISTORY_S
@@ -126,11 +135,14 @@ class Islands:
         self._carrying_s = np.where(alone & ~light & slips, self._carrying_s + 1, 0)
         return np.asarray(alone & (self._carrying_s < SPANS_IN_A_ROW))
 
-    def _last_witnesses(self, disconnected: Mask, followed: Mask) -> Mask:
-        staying = np.zeros(len(followed), bool)
+    def _last_witnesses(self, disconnected: Mask, running_on: RunningOn) -> Mask:
+        staying, followed = np.zeros(len(disconnected), bool), running_on.followed
+        self._left_with_followers &= followed.any()
         for place in range(self.places.max() + 1) if self.places.max(initial=0) > 0 else ():
             if disconnected[members := np.flatnonzero(self.places == place)].all():
-                staying[members[followed[members]][:1]] = True
+                staying[members[(followed | running_on.said_on | self._left_with_followers)[members]][:1]] = True
+            else:
+                self._left_with_followers[members] |= (disconnected & followed)[members].any()
         return staying
 
     def _is_plainly_whole(self, shown: Mask) -> bool:

@@ -13,11 +13,11 @@ from swingwatch.service.results import UnseenCause, rounded
 from swingwatch.service.site import Generator, Pmu, Site, Unmetered
 
 from ._feeds import Feeds
-from ._islands import ALONE, UNPLACED, Indices, Islands
+from ._islands import ALONE, UNPLACED, Indices, Islands, RunningOn
 from ._rotor import IDLE_PU
 from ._second import Second
 from ._states import GridState, States
-from ._terminals import LITTLE_PU, Mask, Reading, Terminals
+from ._terminals import LITTLE_PU, Reading, Terminals
 from ._unit_evidence import UNSEEN_S, Shown, UnitEvidence
 
 LARGEST_OUTPUT_MW = 1e9
@@ -114,7 +114,7 @@ class Presence:
         at_rest[at_rest] = [not self._by_pmu[k].online for k in np.flatnonzero(at_rest)]
         disconnected = self._has_breaker & (idle | at_rest | (reading == Reading.STOPPED))
         light = self._has_breaker & (power_pu < LITTLE_PU)
-        self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._followed())
+        self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._running_on())
 
         in_step, sure, alone = self._islands.in_step, self._islands.surely_in_step(), self._islands.places == ALONE
         # A machine that gives little may be on house load, and only another PMU can show that it is not.
@@ -146,16 +146,12 @@ class Presence:
                 wrong_voltage |= {pmus[k].name} if shown is UnseenCause.WRONG_VOLTAGE else set()
         self._wrong_voltage = frozenset(wrong_voltage)
 
-    def _followed(self) -> Mask:
-        """While the grid is split, the PMUs whose island may run on without them.
-
-        An unmetered unit of their area is on line, or the control system says that their own generator is.
-        """
+    def _running_on(self) -> RunningOn:
         if not self._islands.places.max(initial=0):
-            return np.zeros(len(self._by_pmu), bool)
+            return RunningOn(*np.zeros((2, len(self._by_pmu)), bool))
         areas = {unit.area for unit in self._site.unmetered if unit.area and self._units[unit.name].online}
         said_on = {unit.name for unit in self._with_status if unit.online is None and self._status(unit)}
-        return np.array([pmu.area in areas or pmu.name in said_on for pmu in self._site.pmus])
+        return RunningOn(*np.array([(pmu.area in areas, pmu.name in said_on) for pmu in self._site.pmus]).T)
 
     def _shown(
         self,
@@ -177,8 +173,9 @@ class Presence:
         counted = evidence.online and (evidence.doubt_s < UNSEEN_S or evidence.by_status)
         if alone and shown is not False:
             shown, evidence.online, evidence.doubt_s = UnseenCause.WRONG_FREQUENCY, False, UNSEEN_S
-        elif shown is True and (unwitnessed or not (sure or counted)):
-            shown = UnseenCause.WRONG_FREQUENCY  # one that is counted already stays so through a swing
+        elif shown is True and (unwitnessed or not (sure or counted)):  # one that is counted stays so through a swing
+            coming_on = evidence.in_step and not unwitnessed and evidence.doubt_s < UNSEEN_S
+            shown = False if coming_on else UnseenCause.WRONG_FREQUENCY
         return evidence.against_status(shown, status, is_live=pmu.online is None)
 
     def _status(self, unit: Generator | Unmetered) -> bool | None:

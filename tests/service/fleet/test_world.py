@@ -4,10 +4,11 @@ import pytest
 
 from benchmarks.world import play
 
+# Each of these once found a flaw.
+SEEDS = 15, 168, 233, 266, 503, 929, 1274, 1899, 1948, 3469, 3753, 5015, 7311, 8435, 8971, 9421, 9946, 10861, 11252
 
-@pytest.mark.parametrize(
-    "seed", [*range(6), 15, 168, 233, 266, 503, 929, 1274, 1899, 1948, 3469, 3753, 5015, 7311, 8435, 8971, 9421, 9946]
-)
+
+@pytest.mark.parametrize("seed", [*range(6), *SEEDS])
 def test_the_monitor_holds_to_the_truth(seed):
     assert play(seed).failures == []
 
