@@ -20,10 +20,9 @@ def consensus(estimates: Array, errors: Array) -> float:
     known = np.isfinite(estimates) & np.isfinite(errors) & (errors > 0)
     if not known.any():
         return np.nan
-    estimates, errors = estimates[known], errors[known]
-    order, least = np.argsort(estimates), np.interp(0.2 * (len(errors) - 1), np.arange(len(errors)), np.sort(errors))
-    weights = np.cumsum(1 / np.maximum(errors, least)[order] ** 2)
-    return float(estimates[order][np.searchsorted(weights, weights[-1] / 2)])
+    order = np.argsort(estimates[known])
+    weights = np.cumsum(1 / np.maximum(errors[known], np.quantile(errors[known], 0.2))[order] ** 2)
+    return float(estimates[known][order][np.searchsorted(weights, weights[-1] / 2)])
 
 
 def implied_pm(signals: SwingSignals, h_s: float, d_pu: float) -> Array:

@@ -94,9 +94,8 @@ class TimeWeights:
     def _to_time(self, signal: Complex) -> NDArray[np.complex64]:
         """In single precision, which is nearly twice as quick, and ample once the spectrum is divided out."""
         gains = self._ranges / np.sqrt(self.spectrum)
-        in_ranges = np.zeros((*signal.shape[:-2], len(gains), *self._spectra.usable.shape), np.complex64)
-        in_ranges[..., : len(self.spectrum)] = signal[..., None, :, :].astype(np.complex64) * gains.astype(np.complex64)
-        return fft.ifft(in_ranges, norm="ortho", overwrite_x=True)
+        in_ranges = signal[..., None, :, :].astype(np.complex64) * gains.astype(np.float32)
+        return fft.ifft(in_ranges, self._spectra.usable.shape[-1], norm="ortho", overwrite_x=True)
 
     def _weighed(self, in_time: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """(..., ranges, segments, frequencies). It overwrites `in_time`."""
