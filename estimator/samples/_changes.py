@@ -20,8 +20,8 @@ ALIKE = 1.02  # the ratio within which single precision leaves equal steps
 def last_digit(sizes: Array, floor: float, axis: int = -1) -> Array:
     """The step that values were rounded to, from the sizes of their changes above `floor`. It keeps the axis.
 
-    That is the smallest change, unless a larger size is three times as common as all smaller ones. A full turn is no
-    whole number of digits, so an angle that wraps makes a few odd changes.
+    That is the smallest change, unless a larger size is three times as common as all smaller ones. The exception is
+    for angles: 360° is no whole number of steps, so an angle that passes ±180° can change by less than one step.
     """
     ordered = np.sort(np.where(sizes > floor, sizes, np.inf).swapaxes(axis, -1))
     further = ordered[..., ::4]  # the k-th of these is the 4k-th smallest

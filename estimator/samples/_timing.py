@@ -59,7 +59,7 @@ class PowerLag(NamedTuple):
 
 
 def power_lag(v: Phasors, i: Phasors, frames_per_s: int) -> PowerLag:
-    """By the lag at which their fast changes correlate with the voltage's.
+    """The lag of P and Q behind the voltage, from the shift at which their fast changes correlate most.
 
     Above a machine's own swings it is a reactance: P falls as the angle rises, and Q as the magnitude does, at once.
     """

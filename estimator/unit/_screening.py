@@ -34,7 +34,7 @@ def refusal(found: Findings, frames_per_s: int) -> Doubt | None:
         return Reason.COMPRESSED.say(*found.compressed)
     if found.relative:
         return Reason.RELATIVE_ANGLES.say()
-    return Reason.FROZEN.say(found.stillest.channel) if found.stillest.share > FROZEN_SHARE else None
+    return _frozen_channel(found)
 
 
 def with_alterations(solution: Solution, found: Findings, frames_per_s: int, *, rounding: bool) -> Solution:
@@ -115,11 +115,15 @@ def _lag_s(v: Phasors, i: Phasors, found: Findings, frames_per_s: int) -> float:
 
 
 def _frozen(found: Findings, energised: NDArray[np.bool_]) -> Doubt | None:
-    """The zeros of a unit that is off repeat too."""
+    """A phasor or one channel that repeats its value. The zeros of a unit that is off do not count."""
     if np.any(found.frozen & energised):
         return Reason.FROZEN.say("voltage or current")
-    one_channel = found.stillest.share > FROZEN_SHARE and energised.mean() > FROZEN_SHARE and not found.compressed
-    return Reason.FROZEN.say(found.stillest.channel) if one_channel else None
+    return _frozen_channel(found) if energised.mean() > FROZEN_SHARE else None
+
+
+def _frozen_channel(found: Findings) -> Doubt | None:
+    frozen = found.stillest.share > FROZEN_SHARE and not found.compressed
+    return Reason.FROZEN.say(found.stillest.channel) if frozen else None
 
 
 def _coarse(found: Findings) -> Doubt | None:
