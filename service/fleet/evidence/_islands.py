@@ -33,7 +33,7 @@ UNPLACED, ALONE = -1, -2
 
 
 class RunningOn(NamedTuple):
-    """For each PMU while the grid is split, why its island may run on though it shows no current."""
+    """Evidence that a PMU's island is still running, although the PMU shows no current. One value for each PMU."""
 
     followed: Mask  # an unmetered unit of its area is on line
     said_on: Mask  # the control system says that its generator is
@@ -84,6 +84,7 @@ class Islands:
         A `disconnected` generator leaves its island, unless it is the last one there and that may be `running_on`.
         """
         light = (light | self._stay_alone(deviation_hz, light)) & ~disconnected
+        self._remember_followers(disconnected, running_on.followed)
         disconnected = disconnected & ~self._last_witnesses(disconnected, running_on)
         deviation_hz = np.where(disconnected, np.nan, deviation_hz)
         passed_s, self._time_s = time_s - self._time_s, time_s
@@ -107,7 +108,7 @@ class Islands:
         self._in_step_s = self.in_step * (self._in_step_s * (passed_s == 1) + 1)
 
     def surely_in_step(self) -> Mask:
-        """In step for as long as a split takes to show, or in a second in which all of its island agree.
+        """The PMUs that have had their island's frequency for three seconds, or whose whole island agrees on it now.
 
         Where they disagree, one second proves nothing: the frequencies may only cross, or most PMUs may be wrong.
         """
@@ -136,14 +137,25 @@ class Islands:
         return np.asarray(alone & (self._carrying_s < SPANS_IN_A_ROW))
 
     def _last_witnesses(self, disconnected: Mask, running_on: RunningOn) -> Mask:
-        staying, followed = np.zeros(len(disconnected), bool), running_on.followed
-        self._left_with_followers &= followed.any()
-        for place in range(self.places.max() + 1) if self.places.max(initial=0) > 0 else ():
-            if disconnected[members := np.flatnonzero(self.places == place)].all():
-                staying[members[(followed | running_on.said_on | self._left_with_followers)[members]][:1]] = True
-            else:
-                self._left_with_followers[members] |= (disconnected & followed)[members].any()
+        """For each island whose PMUs are all disconnected but which may still run, one PMU that stays in it."""
+        staying = np.zeros(len(disconnected), bool)
+        may_run = running_on.followed | running_on.said_on | self._left_with_followers
+        for members in self._split_islands():
+            if disconnected[members].all():
+                staying[members[may_run[members]][:1]] = True
         return staying
+
+    def _remember_followers(self, disconnected: Mask, followed: Mask) -> None:
+        """When a generator trips, the unmetered units of its area stay in the island that it leaves."""
+        self._left_with_followers &= followed.any()
+        for members in self._split_islands():
+            if not disconnected[members].all():
+                self._left_with_followers[members] |= (disconnected & followed)[members].any()
+
+    def _split_islands(self) -> list[Indices]:
+        """The PMUs of each island. It is empty while the grid is whole."""
+        count = self.places.max(initial=0) + 1
+        return [np.flatnonzero(self.places == place) for place in range(count)] if count > 1 else []
 
     def _is_plainly_whole(self, shown: Mask) -> bool:
         newest_hz = self._history_hz[-1, shown]
