@@ -35,7 +35,7 @@ UNPLACED, ALONE = -1, -2
 class RunningOn(NamedTuple):
     """Evidence that a PMU's island is still running, although the PMU shows no current. One value for each PMU."""
 
-    followed: Mask  # an unmetered unit of its area is on line
+    followed: Mask  # a unit of its area is on line that has no PMU, or whose PMU has shown no island
     said_on: Mask  # the control system says that its generator is
 
 
@@ -146,7 +146,7 @@ class Islands:
         return staying
 
     def _remember_followers(self, disconnected: Mask, followed: Mask) -> None:
-        """When a generator trips, the unmetered units of its area stay in the island that it leaves."""
+        """When a generator trips, the units that follow its area stay in the island that it leaves."""
         self._left_with_followers &= followed.any()
         for members in self._split_islands():
             if not disconnected[members].all():

@@ -14,11 +14,11 @@ from swingwatch.service.site import Generator, Pmu, Site, Unmetered
 
 from ._feeds import Feeds
 from ._islands import ALONE, UNPLACED, Indices, Islands, RunningOn
-from ._rotor import IDLE_PU
 from ._second import Second
 from ._states import GridState, States
 from ._terminals import LITTLE_PU, Reading, Terminals
 from ._unit_evidence import UNSEEN_S, Shown, UnitEvidence
+from ._witnesses import unwitnessed_machines
 
 LARGEST_OUTPUT_MW = 1e9
 StoredUnit = tuple[bool, float | None] | tuple[bool, float | None, bool | None]
@@ -117,9 +117,7 @@ class Presence:
         self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._running_on())
 
         in_step, sure, alone = self._islands.in_step, self._islands.surely_in_step(), self._islands.places == ALONE
-        # A machine that gives little may be on house load, and only another PMU can show that it is not.
-        others_lost = np.isfinite(readings.deviation_hz).sum() == 1 and np.any(reading < Reading.STOPPED)
-        unwitnessed = others_lost & light & (power_pu > IDLE_PU) & (reading >= Reading.FAINT) & ~self._may_idle
+        unwitnessed = unwitnessed_machines(readings, self._has_breaker & ~self._may_idle, self._islands.places)
         plain = ~unwitnessed & (reading == Reading.LOADED) & sure & ~alone & ~self._has_status
         pmus, output_mw, wrong_voltage = self._site.pmus, (power_pu * self._base_mva).tolist(), set[str]()
         for k, (evidence, is_plain) in enumerate(zip(self._by_pmu, plain.tolist(), strict=True)):
@@ -149,9 +147,14 @@ class Presence:
     def _running_on(self) -> RunningOn:
         if not self._islands.places.max(initial=0):
             return RunningOn(*np.zeros((2, len(self._by_pmu)), bool))
-        areas = {unit.area for unit in self._site.unmetered if unit.area and self._units[unit.name].online}
+        areas = self._followed_areas()
         said_on = {unit.name for unit in self._with_status if unit.online is None and self._status(unit)}
         return RunningOn(*np.array([(pmu.area in areas, pmu.name in said_on) for pmu in self._site.pmus]).T)
+
+    def _followed_areas(self) -> set[str]:
+        """The areas with a unit that is on line, and whose island no PMU of its own has shown."""
+        unplaced = compress(self._site.generator, ~self._islands.connected)
+        return {u.area for u in (*unplaced, *self._site.unmetered) if u.area and self._units[u.name].online}
 
     def _shown(
         self,
@@ -239,14 +242,15 @@ class Presence:
     def _entry_islands(self, places: Indices) -> Indices:
         """What has no island of its own follows its area, where that area's PMUs agree."""
         site, of_area = self._site, defaultdict[str | None, set[int]](set)
-        own = {pmu.name: place for pmu, place in zip(site.pmus, places.tolist(), strict=True) if place != UNPLACED}
-        for pmu in compress(site.pmus, self._islands.connected):
+        placed = list(compress(site.pmus, self._islands.connected))
+        own = dict(zip((pmu.name for pmu in placed), places[self._islands.connected].tolist(), strict=True))
+        for pmu in placed:
             if pmu.area:
                 of_area[pmu.area].add(own[pmu.name])
         # A generator that is alone speaks for its area only if no other PMU does, and then against it.
         agreed = {area: max(found) if len(found - {ALONE}) < 2 else UNPLACED for area, found in of_area.items()}
-        # If unmetered units may be with it, that is an island, which may hold whatever has no area too.
-        with_it = any(agreed.get(unit.area) == ALONE and self._units[unit.name].online for unit in site.unmetered)
+        # If other units may be with it, that is an island, which may hold whatever has no area too.
+        with_it = any(agreed.get(area) == ALONE for area in self._followed_areas())
         otherwise = UNPLACED if places.max() > 0 or with_it else 0
         parts = [(part.name, part.area) for part in (*site.units, *site.infeed)]
         parts.append(("", site.load.area if site.load else None))

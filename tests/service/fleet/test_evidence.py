@@ -70,6 +70,28 @@ def test_the_last_pmu_cannot_tell_house_load_from_the_grid_but_a_loaded_unit_cou
     assert running.cause("G4") == cause
 
 
+@pytest.mark.parametrize(
+    ("hz", "draws", "witness", "cause"),
+    [
+        (-3, True, False, "wrong_frequency"),
+        (-1.2, True, False, "wrong_frequency"),
+        (-0.5, True, False, None),
+        (-1.2, False, False, None),
+        (-1.2, True, True, None),
+    ],
+)
+def test_a_machine_that_draws_power_far_off_frequency_counts_only_if_a_second_pmu_agrees(hz, draws, witness, cause):
+    rows = grid.blocks(14)
+    faults.off_frequency(rows[at(5)], hz)
+    rows["values"][at(5), 1, 3] += np.pi * draws
+    rows["stat"][at(3), 2] = 0x8000
+    if not witness:
+        faults.invalid(rows[at(3), 0])
+    running = Bench(rows, system=LEVEL, G4={"online": True})
+    assert (running.run(14).kinetic_energy_interval_mws[0] == 0) == bool(cause)
+    assert running.cause("G4") == cause
+
+
 def test_house_load_that_the_status_bears_out_is_off_line_and_comes_back_once_it_stays_in_step():
     rows = grid.blocks(50)
     faults.off_frequency(rows[at(5), 1], 0.4 * (np.arange(45 * grid.RATE) < 10 * grid.RATE))

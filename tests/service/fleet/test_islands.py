@@ -125,6 +125,35 @@ def test_house_load_at_an_areas_only_pmu_is_no_split_and_leaves_its_unmetered_un
     assert running.snapshot.islands == ()
 
 
+@pytest.mark.parametrize(("area", "cause"), [("south", "island_unknown"), ("north", None)])
+def test_a_generator_that_counts_by_its_status_follows_its_area_like_an_unmetered_unit(area, cause):
+    rows = grid.blocks(14, UNITS)
+    faults.invalid(rows[at(2), 2])
+    faults.house_load(rows[at(7), 3])
+    running = bench(rows, G7={"online": True, "area": area})
+    running.run(14)
+    assert (running.cause("G7"), running.cause("G1")) == (cause, None)
+
+
+def test_an_island_whose_last_pmu_trips_stays_apart_for_a_generator_whose_pmu_was_lost_before_the_split():
+    rows = split(18, 0.3)
+    faults.invalid(rows[at(2), 0])
+    faults.open_breaker(rows[at(12), 1])
+    running = bench(rows, G1={"online": True})
+    assert running.run(18).kinetic_energy_mws == pytest.approx(SOUTH_MWS)
+    assert [island.generators for island in running.snapshot.islands if island.generators != UNITS[2:]] == [("G1",)]
+    assert ("grid_rejoined", None) not in running.events
+
+
+def test_a_pmu_in_another_island_cannot_show_that_a_unit_is_not_on_house_load():
+    rows = split(20, 0.3)
+    faults.invalid(rows[at(11), 0])
+    faults.house_load(rows[at(13), 1])
+    running = bench(rows)
+    running.run(20)
+    assert [running.cause(name) for name in UNITS] == ["invalid_data", "wrong_frequency", None, None]
+
+
 @pytest.mark.parametrize(("then_hz", "islands"), [(0, 0), (0.3, 2)])
 def test_a_unit_on_house_load_that_takes_up_load_is_an_island_only_if_it_still_slips(then_hz, islands):
     rows = grid.blocks(22, UNITS)
