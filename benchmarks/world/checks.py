@@ -33,7 +33,8 @@ class Truth:
     def advance(self, now_s):
         story = self._story
         restarting = story.during(now_s - 1, now_s, "", "restart")
-        behind = story.at(now_s, "", "pdc_repeats")  # which the service cannot know if it started meanwhile
+        # A service that started meanwhile cannot know that the PDC is behind, until a whole second comes on time.
+        behind = story.at(now_s, "", "pdc_repeats") or story.at(now_s - 2, "", "pdc_repeats")
         late_s = REPEATED_S if behind and story.during(behind.start_s, now_s, "", "restart") else 0
         self._as_of_s = now_s - late_s
         for unit in story.units:

@@ -178,7 +178,8 @@ class Islands:
         labels = list(islands)
         series_hz = np.array([self._series_hz(members, SPANS_IN_A_ROW) for members in islands.values()])
         for k in newcomers:
-            away_hz = np.abs(np.mean(self._history_hz[-SPANS_IN_A_ROW:, k] - series_hz, axis=1))
+            # The median, since a small step of its clock in one second is as large as a slow slip in three.
+            away_hz = np.abs(np.median(self._history_hz[-SPANS_IN_A_ROW:, k] - series_hz, axis=1))
             if np.isnan(away_hz).all():
                 continue
             nearest = int(np.nanargmin(away_hz))

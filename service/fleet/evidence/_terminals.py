@@ -19,6 +19,7 @@ PLAUSIBLE_VOLTAGE_PU = 0.75, 1.3  # a VT that has lost a phase reads two thirds
 DEAD_VOLTAGE_PU, STEADY_VOLTAGE_RATIO = 0.1, 0.01
 PLAUSIBLE_DEVIATION_HZ = 5  # protection has tripped every machine long before
 IDLE_INFEED_PU = 0.01
+JUMP_RAD, JUMP_RATIO = 0.2, 5  # a jump is this far from the mean turn, and this many times further than is usual
 
 
 class Reading(IntEnum):
@@ -117,13 +118,19 @@ class Terminals:
 
 
 def _deviation_hz(v: NDArray[np.complex64], last_v: NDArray[np.complex64] | None) -> Array:
-    """The mean turn of the voltage from frame to frame, which a single jump of the angle moves little."""
+    """The mean turn of the voltage from frame to frame, without its jumps."""
     rate, v = len(v), np.concatenate([v] if last_v is None else [last_v[None], v])
     with np.errstate(over="ignore", invalid="ignore"):
         steps = v[1:] * v[:-1].conj()
         turn = steps.sum(axis=0)
         if len(gappy := np.flatnonzero(np.isnan(turn))):
             turn[gappy] = np.nansum(steps[:, gappy], axis=0)
+        # A clock that steps, or a line that opens, makes the angle jump. That is no frequency.
+        away_rad = np.abs(np.angle(steps * turn.conj()))
+        if len(jumpy := np.flatnonzero((away_rad > JUMP_RAD).any(axis=0))):
+            usual_rad = np.nanmedian(away_rad[:, jumpy], axis=0)
+            steady = away_rad[:, jumpy] <= np.maximum(JUMP_RAD, JUMP_RATIO * usual_rad)
+            turn[jumpy] = np.where(steady, steps[:, jumpy], 0).sum(axis=0)
     return np.where(turn != 0, np.angle(turn).astype(float) * rate / (2 * np.pi), np.nan)
 
 

@@ -45,6 +45,29 @@ def test_a_split_is_found_in_time_and_the_system_is_the_larger_island(hz, within
     assert running.events == [("grid_split", None), ("alarm_raised", None)]
 
 
+def step_clock(rows, second, degrees):
+    rows["values"][round(second * RATE) :, :, [1, 3]] += np.radians(degrees)
+
+
+@pytest.mark.parametrize("degrees", [-150, -90, -45, 90])
+def test_a_step_of_a_clock_does_not_hide_a_slow_split(degrees):
+    rows = split(41, 0.02, 5.7)
+    step_clock(rows[:, :2], 20.5, degrees)
+    running = bench(rows)
+    assert running.run(41).kinetic_energy_mws == pytest.approx(max(NORTH_MWS, SOUTH_MWS))
+
+
+@pytest.mark.parametrize(("hz", "degrees"), [(0.02, -22), (0.012, -11.4)])
+@pytest.mark.parametrize("second", [41.5, 42.5])
+def test_a_unit_whose_clock_steps_as_it_comes_on_line_joins_its_own_island(hz, degrees, second):
+    rows = split(48, hz, 1)
+    faults.open_breaker(rows[: 41 * RATE, 1])
+    step_clock(rows[:, 1:2], second, degrees)
+    running = bench(rows)
+    running.run(48)
+    assert sorted(island.generators for island in running.snapshot.islands) == [UNITS[:2], UNITS[2:]]
+
+
 T_S = np.arange(45 * RATE) / RATE
 
 

@@ -6,7 +6,7 @@ from benchmarks.world import play
 
 # Each of these once found a flaw.
 SEEDS = 15, 168, 233, 266, 503, 929, 1274, 1899, 1948, 3469, 3753, 5015, 7311, 8435, 8971, 9421, 9946, 10861, 11252
-SEEDS += 9245, 11738, 12095, 12475, 13225, 13535, 17198, 19442
+SEEDS += 8251, 8685, 9245, 11738, 12095, 12475, 13225, 13535, 17198, 19442
 
 
 @pytest.mark.parametrize("seed", [*range(6), *SEEDS])
