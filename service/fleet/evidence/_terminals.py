@@ -19,6 +19,7 @@ PLAUSIBLE_VOLTAGE_PU = 0.75, 1.3  # a VT that has lost a phase reads two thirds
 DEAD_VOLTAGE_PU, STEADY_VOLTAGE_RATIO = 0.1, 0.01
 PLAUSIBLE_DEVIATION_HZ = 5  # protection has tripped every machine long before
 IDLE_INFEED_PU = 0.01
+MOVING_CURRENT_PU = 0.05  # a change that shows in any live voltage
 JUMP_RAD, JUMP_RATIO = 0.2, 5  # a jump is this far from the mean turn, and this many times further than is usual
 
 
@@ -91,8 +92,8 @@ class Terminals:
         energised = (lowest_pu > DEAD_VOLTAGE_PU) & (highest_pu < (1 + STEADY_VOLTAGE_RATIO) * lowest_pu)
         # A PDC that has lost a PMU may go on repeating its last values, and marking them good.
         frozen_v, frozen_i = frozen(v), frozen(i)
-        if (frozen_v & ~frozen_i).any():  # a coarse voltage may stand still for a moment
-            frozen_v &= frozen_i | frozen(block.phasors[..., 0])
+        if (frozen_v & ~frozen_i).any():  # a coarse voltage may stand still for a moment, while little happens
+            frozen_v &= frozen_i | (np.abs(i[-1] - i[0]) > MOVING_CURRENT_PU) | frozen(block.phasors[..., 0])
         rules = {
             Reading.NO_DATA: known < len(i) / 2,
             Reading.FROZEN: (frozen_i & frozen_v) | (live & (frozen_i | frozen_v)),

@@ -139,6 +139,17 @@ def test_an_island_whose_pmus_show_no_more_still_holds_its_unmetered_units(fault
     ]
 
 
+@pytest.mark.parametrize("hz", [-0.8, 0.4, 2])
+@pytest.mark.parametrize("frame", [2, 12, 17, 22, 26])
+def test_an_island_stays_apart_when_the_voltage_of_its_only_pmu_freezes_within_a_second(hz, frame):
+    rows = grid.blocks(20, UNITS)
+    faults.off_frequency(rows[at(2), 0], hz)
+    rows["values"][10 * RATE + frame :, 0, :2] = rows["values"][10 * RATE + frame, 0, :2]
+    running = bench(rows)
+    running.run(20)
+    assert (len(running.snapshot.islands), running.cause("G1")) == (2, "frozen_data")
+
+
 def test_house_load_at_an_areas_only_pmu_is_no_split_and_leaves_its_unmetered_units_unseen():
     rows = grid.blocks(12, UNITS)
     faults.house_load(rows[at(5), 3])
