@@ -48,6 +48,7 @@ class Islands:
         self._names, self._time_s = names, 0
         self._label = np.array([labels.get(name, UNPLACED if labels else 0) for name in names], np.intp)
         self._light, self._carrying_s = np.isin(names, alone), np.zeros(len(names), int)
+        self.alone = self._light.copy()  # it was found ALONE, and nothing has shown since that it is back
         self._left_with_followers = np.zeros(len(names), bool)  # a followed generator has left its island
         self._history_hz = np.full((HISTORY_S, len(names)), np.nan)
         self.in_step = np.zeros(len(names), bool)  # at its island's frequency in the newest second
@@ -55,10 +56,10 @@ class Islands:
         self.places = self._places()
 
     def remembered(self) -> tuple[list[list[str]], list[str]]:
-        """The names in each island, and those that are alone. Both are empty while all are together."""
-        if self.places.max(initial=0) == 0 and ALONE not in self.places:
-            return [], []
+        """The names in each island, and those that are alone. The first is empty while no PMUs are apart."""
         names = np.array(self._names, object)
+        if self.places.max(initial=0) == 0 and ALONE not in self.places:
+            return [], names[self.alone].tolist()
         islands = [names[self.places == k].tolist() for k in range(self.places.max() + 1)]
         return islands, names[self.places == ALONE].tolist()
 
@@ -74,7 +75,7 @@ class Islands:
                     self._light[n],
                     self._history_hz[:, n],
                 )
-                new._left_with_followers[k] = self._left_with_followers[n]
+                new._left_with_followers[k], new.alone[k] = self._left_with_followers[n], self.alone[n]
         new.places = new._places()
         return new
 
@@ -105,6 +106,7 @@ class Islands:
             self._rejoin()
             self._label = np.unique(np.append(self._label, UNPLACED), return_inverse=True)[1][:-1] - 1
             self.in_step, self.places = self._in_step(), self._places()
+        self.alone = (self.places == ALONE) | (self._still_alone() & ~disconnected)
         self._in_step_s = self.in_step * (self._in_step_s * (passed_s == 1) + 1)
 
     def surely_in_step(self) -> Mask:
@@ -135,6 +137,14 @@ class Islands:
         slips = alone.any() and np.abs(deviation_hz - _middle(deviation_hz[~alone])) > SLOWEST_SLIP_HZ
         self._carrying_s = np.where(alone & ~light & slips, self._carrying_s + 1, 0)
         return np.asarray(alone & (self._carrying_s < SPANS_IN_A_ROW))
+
+    def _still_alone(self) -> Mask:
+        """When all other generators trip, one that was alone stays so until it takes up load or a PMU agrees."""
+        alone, newest_hz = self.alone & self._light, self._history_hz[-1]
+        for k in np.flatnonzero(alone):
+            others_hz = newest_hz[(self._label == self._label[k]) & ~self.alone]
+            alone[k] = not abs(newest_hz[k] - _middle(others_hz)) < AGREED_HZ
+        return np.asarray(alone)
 
     def _last_witnesses(self, disconnected: Mask, running_on: RunningOn) -> Mask:
         """For each island whose PMUs are all disconnected but which may still run, one PMU that stays in it."""

@@ -116,8 +116,9 @@ class Presence:
         light = self._has_breaker & (power_pu < LITTLE_PU)
         self._islands.take(second.time_s, readings.deviation_hz, light, disconnected, self._running_on())
 
-        in_step, sure, alone = self._islands.in_step, self._islands.surely_in_step(), self._islands.places == ALONE
-        unwitnessed = unwitnessed_machines(readings, self._has_breaker & ~self._may_idle, self._islands.places)
+        in_step, sure, alone = self._islands.in_step, self._islands.surely_in_step(), self._islands.alone
+        is_machine = self._has_breaker & ~self._may_idle
+        unwitnessed = unwitnessed_machines(readings, is_machine, disconnected, self._islands.places)
         plain = ~unwitnessed & (reading == Reading.LOADED) & sure & ~alone & ~self._has_status
         pmus, output_mw, wrong_voltage = self._site.pmus, (power_pu * self._base_mva).tolist(), set[str]()
         for k, (evidence, is_plain) in enumerate(zip(self._by_pmu, plain.tolist(), strict=True)):

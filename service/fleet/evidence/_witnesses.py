@@ -9,8 +9,10 @@ from ._terminals import LITTLE_PU, Mask, Reading, Readings
 PUMPS_SHED_HZ = 1  # a grid that is this far below its nominal frequency has usually shed its pumps
 
 
-def unwitnessed_machines(readings: Readings, is_machine: Mask, places: Indices) -> Mask:
+def unwitnessed_machines(readings: Readings, is_machine: Mask, disconnected: Mask, places: Indices) -> Mask:
     """One value for each PMU. `places` gives each one's island."""
+    # The VT of a generator whose breaker is open may be on either side of it.
+    readings = readings._replace(deviation_hz=np.where(disconnected, np.nan, readings.deviation_hz))
     carrying = is_machine & (readings.reading >= Reading.FAINT)
     return carrying & (_may_be_on_house_load(readings, places) | _may_be_running_up(readings, is_machine))
 

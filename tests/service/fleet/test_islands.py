@@ -188,6 +188,34 @@ def test_a_pmu_in_another_island_cannot_show_that_a_unit_is_not_on_house_load():
     assert [running.cause(name) for name in UNITS] == ["invalid_data", "wrong_frequency", None, None]
 
 
+def test_the_pmu_of_a_tripped_unit_cannot_show_that_a_unit_is_not_on_house_load():
+    rows = grid.blocks(16, UNITS[:3])
+    faults.invalid(rows[at(2), 0])
+    faults.open_breaker(rows[at(3), 2])
+    faults.house_load(rows[at(8), 1])
+    running = Bench(rows, UNITS[:3])
+    running.run(16)
+    assert running.cause("G4") == "wrong_frequency"
+
+
+@pytest.mark.parametrize("then", ["takes up load", "agrees with the other", "differs from the other"])
+@pytest.mark.parametrize("meanwhile", [Bench.restart, Bench.reload])
+def test_a_unit_on_house_load_stays_out_when_the_only_other_unit_trips(meanwhile, then):
+    rows = grid.blocks(30, UNITS[:2])
+    faults.off_frequency(rows[at(3), 1], np.where(np.arange(27 * RATE) < 17 * RATE, 0.4, 0.4 * ("differs" in then)))
+    faults.scaled(rows[at(3, 22 if then == "takes up load" else None), 1], current=0.1)
+    faults.open_breaker(rows[at(10, None if then == "takes up load" else 22), 0])
+    running, causes = Bench(rows, UNITS[:2]), []
+    running.run(9)
+    for second in range(9, 30):
+        if second == 15:
+            meanwhile(running)
+        running.run()
+        causes.append(running.cause("G4"))
+    assert set(causes[:13]) == {"wrong_frequency"}
+    assert set(causes[13 if "differs" in then else -3 :]) == {"wrong_frequency" if "differs" in then else None}
+
+
 @pytest.mark.parametrize(("then_hz", "islands"), [(0, 0), (0.3, 2)])
 def test_a_unit_on_house_load_that_takes_up_load_is_an_island_only_if_it_still_slips(then_hz, islands):
     rows = grid.blocks(22, UNITS)
