@@ -5,6 +5,9 @@ error is divided by the standard deviation that those very coefficients give it,
 likelihood. To that is added the error of the centre of inertia, which grows with M and with how far the PMUs swing
 against each other. Its size is not known, and too small a one gives too small an M, so the results for a small and
 a large one are pooled: where they differ, the interval spans both.
+
+An M that is more than the demand's own generation would have lies partly in neighbouring grids, far from every PMU.
+That error is larger still, and hides inertia. So a third size is then pooled, for the interval's upper end alone.
 """
 
 from typing import NamedTuple
@@ -16,6 +19,8 @@ from ._balance import Bands, Scale
 from ._changes import Floats
 
 CENTRE_ERRORS = (0.08, 0.3)  # what no fixed weights can follow, as a share of the PMUs' swing against each other
+FAR_CENTRE_ERROR = 0.6  # tuned on NPCC, where most of the inertia is in remote equivalents
+FAR_FROM_S = (15, 20)  # it is taken in over this range of M; at 15, machines with an H of 5 s run at two thirds load
 MOST_INERTIA_S = 120.0  # M, in pu of the demand: far above any grid's
 USUAL_INERTIA_S = 25.0  # the prior of M is flat well below this, and falls as 1 / M² above it
 OFFSET_S = 1.5  # the values of M that are tried are evenly spaced in log(M + this)
@@ -88,17 +93,29 @@ def _costs(fit: _Fit, tried_s: Floats, coefficients: int) -> list[float]:
     return [point.cost for point in best]
 
 
-def profile(bands: Bands, metered_s: float) -> Profile:
-    """A fit that is worse than its noise explains is given that much less weight."""
+def _posterior(bands: Bands, metered_s: float, centre_error: float, fine: Floats) -> tuple[Floats, float]:
+    """M's cumulative probability at each log(M + OFFSET_S) of `fine`, and the best fit's reduced chi-squared."""
     from scipy.interpolate import CubicSpline  # slow to load, and few commands come here
 
-    logs, fine = (np.linspace(np.log(OFFSET_S), np.log(MOST_INERTIA_S), n) for n in (VALUES_TRIED, 1000))
-    moments, pooled, reduced = 2 * bands.explained[..., 0].size, np.zeros(len(fine)), []
+    logs = np.linspace(fine[0], fine[-1], VALUES_TRIED)
+    costs = _costs(_Fit(bands, metered_s, centre_error), np.exp(logs) - OFFSET_S, len(bands.mean))
+    cost = np.exp(CubicSpline(logs, np.log(costs))(fine))
+    reduced = float(cost.min() / (2 * bands.explained[..., 0].size))
     prior = np.exp(fine) / (1 + (np.exp(fine) / USUAL_INERTIA_S) ** 2)
-    for centre_error in CENTRE_ERRORS:
-        costs = _costs(_Fit(bands, metered_s, centre_error), np.exp(logs) - OFFSET_S, len(bands.mean))
-        cost = np.exp(CubicSpline(logs, np.log(costs))(fine))
-        reduced.append(float(cost.min() / moments))
-        density = prior * np.exp(-(cost - cost.min()) / (2 * max(1, reduced[-1])))
-        pooled += density / density.sum() / len(CENTRE_ERRORS)
-    return Profile(np.exp(np.interp(QUANTILES, np.cumsum(pooled), fine)) - OFFSET_S, min(reduced))
+    # A fit that is worse than its noise explains is given that much less weight.
+    density = prior * np.exp(-(cost - cost.min()) / (2 * max(1, reduced)))
+    return np.cumsum(density) / density.sum(), reduced
+
+
+def profile(bands: Bands, metered_s: float) -> Profile:
+    fine = np.linspace(np.log(OFFSET_S), np.log(MOST_INERTIA_S), 1000)
+
+    def pooled_s(*cumulative: Floats) -> Floats:
+        return np.exp(np.interp(QUANTILES, np.mean(cumulative, axis=0), fine)) - OFFSET_S
+
+    near, reduced = zip(*(_posterior(bands, metered_s, error, fine) for error in CENTRE_ERRORS), strict=True)
+    inertia_s = pooled_s(*near)
+    if far_share := np.interp(inertia_s[1], FAR_FROM_S, (0, 1)):
+        far, _ = _posterior(bands, metered_s, FAR_CENTRE_ERROR, fine)
+        inertia_s[-1] += far_share * max(0, pooled_s(*near, far)[-1] - inertia_s[-1])
+    return Profile(inertia_s, min(reduced))

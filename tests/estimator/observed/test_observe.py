@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lsim
 
 from support.stepping import (
     BUSES,
@@ -111,6 +112,24 @@ def test_an_infeed_whose_power_is_wrong_gives_no_figure(factor):
 def test_a_link_with_both_ends_in_the_grid_gives_no_figure():
     with pytest.raises(Unobservable, match="does not fit"):
         observed(simulate(steps=()).v, simulate(steps=()).power_mw * ~AT_LOAD + simulate().power_mw * AT_LOAD)
+
+
+@pytest.mark.parametrize(
+    ("inertia", "rad_per_mw", "least", "most"), [(2.5, 0.003, 1.05, 1.2), (2.5, 0, 1, 1.01), (1, 0.003, 1, 1)]
+)
+def test_far_rotors_raise_the_upper_end_of_a_heavy_grid_whose_pmus_swing_apart(
+    monkeypatch, inertia, rad_per_mw, least, most
+):
+    v, power_mw = spoilt(inertia=inertia)
+    fed_mw, w = power_mw[:, GENERATORS:SOURCES].sum(1), 2 * np.pi * 0.1
+    mode_mw = lsim(([w**2], [1, 0.3 * w, w**2]), fed_mw - fed_mw[0], np.arange(len(v)) / RATE)[1]
+    v *= np.exp(1j * rad_per_mw * np.outer(mode_mw, np.random.default_rng(1).normal(size=BUSES)))
+    found = observed(v, power_mw)
+    monkeypatch.setattr("swingwatch.estimator.observed._profile.FAR_FROM_S", (900, 901))
+    without = observed(v, power_mw)
+    assert_finds(found, METERED_MWS.sum() + inertia * (ENERGY_MWS - METERED_MWS.sum()))
+    assert (found.energy_mws, found.interval_mws[0]) == (without.energy_mws, without.interval_mws[0])
+    assert least <= found.interval_mws[1] / without.interval_mws[1] <= most
 
 
 def test_steps_that_are_lost_in_the_noise_give_no_figure():
