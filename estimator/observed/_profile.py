@@ -6,8 +6,9 @@ likelihood. To that is added the error of the centre of inertia, which grows wit
 against each other. Its size is not known, and too small a one gives too small an M, so the results for a small and
 a large one are pooled: where they differ, the interval spans both.
 
-An M that is more than the demand's own generation would have lies partly in neighbouring grids, far from every PMU.
-That error is larger still, and hides inertia. So a third size is then pooled, for the interval's upper end alone.
+If M is more than the generators that serve the demand could have, some of it is in neighbouring grids, far from every
+PMU. The centre of inertia is then known less well, and M comes out low. So the interval's upper end also allows for a
+third, larger error.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,7 @@ MOST_INERTIA_S = 120.0  # M, in pu of the demand: far above any grid's
 USUAL_INERTIA_S = 25.0  # the prior of M is flat well below this, and falls as 1 / M² above it
 OFFSET_S = 1.5  # the values of M that are tried are evenly spaced in log(M + this)
 VALUES_TRIED = 18
+LOGS = np.linspace(np.log(OFFSET_S), np.log(MOST_INERTIA_S), 1000)  # the probability is given at these
 STEP_LENGTHS = (1.0, 0.4, 0.1)
 QUANTILES = (0.025, 0.5, 0.975)
 
@@ -93,29 +95,27 @@ def _costs(fit: _Fit, tried_s: Floats, coefficients: int) -> list[float]:
     return [point.cost for point in best]
 
 
-def _posterior(bands: Bands, metered_s: float, centre_error: float, fine: Floats) -> tuple[Floats, float]:
-    """M's cumulative probability at each log(M + OFFSET_S) of `fine`, and the best fit's reduced chi-squared."""
+def _posterior(bands: Bands, metered_s: float, centre_error: float) -> tuple[Floats, float]:
+    """M's cumulative probability at each of LOGS, and the best fit's reduced chi-squared."""
     from scipy.interpolate import CubicSpline  # slow to load, and few commands come here
 
-    logs = np.linspace(fine[0], fine[-1], VALUES_TRIED)
+    logs = np.linspace(LOGS[0], LOGS[-1], VALUES_TRIED)
     costs = _costs(_Fit(bands, metered_s, centre_error), np.exp(logs) - OFFSET_S, len(bands.mean))
-    cost = np.exp(CubicSpline(logs, np.log(costs))(fine))
+    cost = np.exp(CubicSpline(logs, np.log(costs))(LOGS))
     reduced = float(cost.min() / (2 * bands.explained[..., 0].size))
-    prior = np.exp(fine) / (1 + (np.exp(fine) / USUAL_INERTIA_S) ** 2)
+    prior = np.exp(LOGS) / (1 + (np.exp(LOGS) / USUAL_INERTIA_S) ** 2)
     # A fit that is worse than its noise explains is given that much less weight.
     density = prior * np.exp(-(cost - cost.min()) / (2 * max(1, reduced)))
     return np.cumsum(density) / density.sum(), reduced
 
 
 def profile(bands: Bands, metered_s: float) -> Profile:
-    fine = np.linspace(np.log(OFFSET_S), np.log(MOST_INERTIA_S), 1000)
-
     def pooled_s(*cumulative: Floats) -> Floats:
-        return np.exp(np.interp(QUANTILES, np.mean(cumulative, axis=0), fine)) - OFFSET_S
+        return np.exp(np.interp(QUANTILES, np.mean(cumulative, axis=0), LOGS)) - OFFSET_S
 
-    near, reduced = zip(*(_posterior(bands, metered_s, error, fine) for error in CENTRE_ERRORS), strict=True)
+    near, reduced = zip(*(_posterior(bands, metered_s, error) for error in CENTRE_ERRORS), strict=True)
     inertia_s = pooled_s(*near)
     if far_share := np.interp(inertia_s[1], FAR_FROM_S, (0, 1)):
-        far, _ = _posterior(bands, metered_s, FAR_CENTRE_ERROR, fine)
+        far, _ = _posterior(bands, metered_s, FAR_CENTRE_ERROR)
         inertia_s[-1] += far_share * max(0, pooled_s(*near, far)[-1] - inertia_s[-1])
     return Profile(inertia_s, min(reduced))

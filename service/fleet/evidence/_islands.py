@@ -3,8 +3,8 @@
 Within one grid the angle between two PMUs swings and steps, but stays bounded. Between two islands it slips on and on.
 
 Apart:     it slips the same way by SLIP_TURNS in each of three spans in a row. With spans of 1, 3 and 10 s that is a
-           difference of 100, 33 or 10 mHz. A ringdown turns back, a clock's step falls in one span, and a clock that
-           drifts by 100 ppm makes 6 mHz.
+           difference of 100, 33 or 10 mHz. A ringdown turns back, a large jump of the angle is left out, and a
+           clock that drifts by 100 ppm makes 6 mHz.
 Together:  it slips by less than LOCKED_TURNS in each of six spans of 5 s. Two islands whose frequencies only cross
            fail that.
 
@@ -106,7 +106,7 @@ class Islands:
             self._rejoin()
             self._label = np.unique(np.append(self._label, UNPLACED), return_inverse=True)[1][:-1] - 1
             self.in_step, self.places = self._in_step(), self._places()
-        self.alone = (self.places == ALONE) | (self._still_alone() & ~disconnected)
+        self.alone = (self.places == ALONE) | (self._not_shown_back() & ~disconnected)
         self._in_step_s = self.in_step * (self._in_step_s * (passed_s == 1) + 1)
 
     def surely_in_step(self) -> Mask:
@@ -138,8 +138,11 @@ class Islands:
         self._carrying_s = np.where(alone & ~light & slips, self._carrying_s + 1, 0)
         return np.asarray(alone & (self._carrying_s < SPANS_IN_A_ROW))
 
-    def _still_alone(self) -> Mask:
-        """When all other generators trip, one that was alone stays so until it takes up load or a PMU agrees."""
+    def _not_shown_back(self) -> Mask:
+        """Generators that were found alone, still give little, and share their frequency with no other PMU.
+
+        This keeps a unit on house load out of the total after the generators that it differed from have tripped.
+        """
         alone, newest_hz = self.alone & self._light, self._history_hz[-1]
         for k in np.flatnonzero(alone):
             others_hz = newest_hz[(self._label == self._label[k]) & ~self.alone]

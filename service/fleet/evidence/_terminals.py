@@ -119,7 +119,7 @@ class Terminals:
 
 
 def _deviation_hz(v: NDArray[np.complex64], last_v: NDArray[np.complex64] | None) -> Array:
-    """The mean turn of the voltage from frame to frame, without its jumps."""
+    """Each PMU's frequency less the nominal, from its angle's mean change per frame. Jumps are left out."""
     rate, v = len(v), np.concatenate([v] if last_v is None else [last_v[None], v])
     with np.errstate(over="ignore", invalid="ignore"):
         steps = v[1:] * v[:-1].conj()

@@ -46,7 +46,7 @@ def test_a_split_is_found_in_time_and_the_system_is_the_larger_island(hz, within
 
 
 def step_clock(rows, second, degrees):
-    rows["values"][round(second * RATE) :, :, [1, 3]] += np.radians(degrees)
+    faults.off_frequency(rows, degrees / 360 * RATE * (np.arange(len(rows)) == round(second * RATE)))
 
 
 @pytest.mark.parametrize("degrees", [-150, -90, -45, 90])
